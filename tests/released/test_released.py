@@ -1,0 +1,118 @@
+"""The two promises: programs keep working, and stored files keep opening.
+
+Each folder here holds what a release gave and wrote. Never regenerate or edit one.
+"""
+
+import inspect
+import json
+import re
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from oracles import near
+from released import record
+
+import rmab_gym
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/numbers.json"))
+# Brackets and intervals may get better, so of these only the presence is promised.
+IMPROVABLE = re.compile(r"lower|upper|states|optimum|gap.*|iqm.*|(mean|beats_whittle)_(low|high)")
+
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+every_case = pytest.mark.parametrize(
+    "case",
+    [case for release in RELEASES for case in json.loads((release / "numbers.json").read_text())],
+    ids=lambda case: case["keywords"]["source"],
+)
+
+
+def assert_keeps(now, then, where=""):
+    """`now` has all that `then` had. It may have more fields."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert key in now, f"{where}.{key}"
+            if not IMPROVABLE.fullmatch(key):
+                assert_keeps(now[key], value, f"{where}.{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for at, (new, old) in enumerate(zip(now, then, strict=True)):
+            assert_keeps(new, old, f"{where}[{at}]")
+    else:
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
+
+
+@pytest.fixture
+def stored(release, cli):
+    """Copies the release's files into the working folder."""
+    shutil.copytree(release / "files", ".", dirs_exist_ok=True)
+
+
+@every_case
+def test_scenarios_and_environments_are_the_same(case):
+    scenario = rmab_gym.load_scenario(**case["keywords"])
+    assert_keeps(record.facts(scenario), case["facts"])
+    assert_keeps(record.environments(scenario), case["environments"])
+
+
+@every_case
+def test_agents_earn_the_same(case):
+    scenario = rmab_gym.load_scenario(**case["keywords"])
+    for agent, then in case["agents"].items():
+        if then is not None:
+            assert_keeps(record.scores(agent, scenario), then, agent)
+
+
+@every_release
+def test_names_arguments_flags_and_settings_stay(release):
+    then, now = json.loads((release / "interface.json").read_text()), record.interface()
+    now["settings"] = {name: record.parameters(type(rmab_gym.load_agent(name))) for name in then["settings"]}
+    for kind, entries in then.items():
+        for name, members in entries.items():
+            assert set(members) <= set(now[kind][name]), name
+            if kind in ("functions", "settings"):
+                by_position = [member for member in members if not member.startswith("*")]
+                assert now[kind][name][: len(by_position)] == by_position, name
+    first = ["p01", "p11", "rates", "k", "discount", "horizon", "initial_belief"]
+    assert list(inspect.signature(rmab_gym.Scenario).parameters)[:7] == first
+
+
+def test_entry_points_in_stored_specs_still_import():
+    for point in ("single:MultichannelAccessEnv", "vector:MultichannelAccessVectorEnv"):
+        assert gym.envs.registration.load_env_creator(f"rmab_gym.envs.{point}")().scenario.n == 7
+
+
+@every_release
+def test_commands_give_the_same_json_from_stored_files(release, stored, cli):
+    for command, then in json.loads((release / "commands.json").read_text()).items():
+        code, out, error = cli(*command.split(), "--json")
+        assert (code, error) == (0, ""), command
+        now = json.loads(out)
+        if command == "list":  # it may grow
+            assert {*then["agents"], *then["suites"]} <= {*now["agents"], *now["suites"]}
+            assert_keeps(now["scenarios"][: len(then["scenarios"])], then["scenarios"])
+        else:
+            assert_keeps(now, then, command)
+
+
+@every_release
+def test_a_stored_folder_resumes_and_its_results_verify(release, stored, cli):
+    mine = sorted(Path("results").glob("Mine*"))
+    before = [path.stat().st_mtime_ns for path in mine]
+    Path("suite.toml").write_text(re.sub(r"agents = .*", "", Path("suite.toml").read_text()))
+    words = ["--suite", "suite.toml", "-a", "mine.py:Mine"]
+    assert cli("benchmark", *words, "--set", "bonus=0.2", "--out", "results")[0] == 0
+    assert len(mine) == 3 and [path.stat().st_mtime_ns for path in mine] == before
+    code, out, _ = cli("verify", mine[-1], next(Path("results").glob("short-qwi_whittle*")), *words)
+    assert code == 0 and out.count("6 of 6 episodes match") == 2
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [folder for release in RELEASES for folder in sorted(release.glob("checkpoints/*"))],
+    ids=lambda folder: folder.name,
+)
+def test_stored_checkpoints_earn_what_they_did(folder):
+    manifest = json.loads((folder / "checkpoint.json").read_text())
+    assert near(rmab_gym.evaluate(folder, manifest["scenario"], 100), manifest["curve"][-1][1], 1e-3)

@@ -1,15 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(shell find rmab_gym agents -name '*.py')
 
 .PHONY: benchmark test speed figures baselines
 
-benchmark: .venv/ready
+benchmark: .venv/installed
 	$(BIN)/rmab-gym evaluate
 	$(BIN)/rmab-gym benchmark --suite quick --out results/quick
 	$(BIN)/rmab-gym leaderboard results/quick --html results/quick.html > /dev/null
 
-test: .venv/ready
+test: .venv/installed
 	@command -v chromium > /dev/null || (apt-get update -qq && apt-get install -y -qq chromium) > /dev/null 2>&1 \
 		|| echo "Could not install chromium, so the browser test will be skipped."
 	$(BIN)/ruff check .
@@ -18,23 +17,18 @@ test: .venv/ready
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
 
-speed: .venv/ready
+speed: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt -e '.[speed]'
 	$(BIN)/python experiments/speed.py
 	$(BIN)/python experiments/scale.py
 
-figures: .venv/ready
+figures: .venv/installed
 	$(BIN)/python experiments/paper.py
 
-baselines: .venv/ready
+baselines: .venv/installed
 	$(BIN)/python experiments/baselines.py
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
-	@touch $@
-
-# numba's cache notices an edit to a kernel's own file, but not to the files of kernels that it calls.
-.venv/ready: .venv/installed $(SOURCES)
-	@find rmab_gym agents -name '*.nb[ic]' -delete
 	@touch $@

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from rmab_gym.harness.evaluate import labelled
 from rmab_gym.harness.plots import save_figure
-from rmab_gym.leaderboard.board import Board, build_board
-from rmab_gym.leaderboard.page import draw_track
 from rmab_gym.leaderboard.records import FAILED, SHIPPED, read_records
-from rmab_gym.leaderboard.runner import run_suite
+from rmab_gym.leaderboard.reporting.board import Board, build_board
+from rmab_gym.leaderboard.reporting.page import draw_track
+from rmab_gym.leaderboard.reporting.tables import Cell, Table, markdown_grid
+from rmab_gym.leaderboard.running.runner import run_suite
 from rmab_gym.leaderboard.suite import load_suite
-from rmab_gym.leaderboard.tables import Cell, Table, markdown_grid
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "results" / "v1-baselines"

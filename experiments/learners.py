@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from rmab_gym import Scenario, evaluate, load_scenario, solve, train
-from rmab_gym.leaderboard.board import build_board
 from rmab_gym.leaderboard.records import shipped_records
+from rmab_gym.leaderboard.reporting.board import build_board
 from rmab_gym.leaderboard.suite import load_suite
 
 SEEDS = range(5)

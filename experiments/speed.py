@@ -16,8 +16,9 @@ import gymnasium as gym
 import numpy as np
 
 import rmab_gym
-from rmab_gym.model.compiled import kernel, thread_count
-from rmab_gym.sim.streams import STRIDE, draw
+from rmab_gym.base.compiled import kernel
+from rmab_gym.base.streams import STRIDE, draw
+from rmab_gym.base.threads import thread_count
 
 ENV = "rmab_gym:MultichannelAccess-v0"
 SCENARIO = rmab_gym.load_scenario("liu-zhao-8", k=1, discount=1.0)

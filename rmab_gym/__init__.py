@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from .base.errors import InputError as InputError
+    from .base.errors import NotApplicable as NotApplicable
     from .envs.sb3 import SB3VecEnv as SB3VecEnv
     from .harness.agent import Agent as Agent
     from .harness.agent import Arms as Arms
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     from .harness.train import train as train
     from .harness.trainable import TrainableAgent as TrainableAgent
     from .harness.trainable import Training as Training
-    from .model.errors import InputError as InputError
-    from .model.errors import NotApplicable as NotApplicable
     from .model.load import load_scenario as load_scenario
     from .model.scenario import Scenario as Scenario
     from .sim.select import top_k as top_k
@@ -38,7 +38,7 @@ _EXPORTS = {
     "harness.registry": ["load_agent"],
     "harness.train": ["train"],
     "harness.trainable": ["TrainableAgent", "Training"],
-    "model.errors": ["InputError", "NotApplicable"],
+    "base.errors": ["InputError", "NotApplicable"],
     "model.load": ["load_scenario"],
     "model.scenario": ["Scenario"],
     "sim.select": ["top_k"],

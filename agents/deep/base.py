@@ -16,10 +16,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 
 from rmab_gym import Batch, InputError, SB3VecEnv, Task, TrainableAgent, Training, top_k
+from rmab_gym.base.arrays import Floats, Ints
+from rmab_gym.base.errors import real_number, whole_number
 from rmab_gym.envs.actions import Subsets
 from rmab_gym.harness.trainable import Weights
-from rmab_gym.model.arrays import Floats, Ints
-from rmab_gym.model.errors import real_number, whole_number
 
 from .features import Featured, Features, wide_box
 

@@ -10,9 +10,9 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from rmab_gym import Task
-from rmab_gym.model.arrays import Floats
-from rmab_gym.model.belief import stationary
-from rmab_gym.sim.history import FIELDS
+from rmab_gym.base.arrays import Floats
+from rmab_gym.processes.belief import stationary
+from rmab_gym.views.history import FIELDS
 
 _UNBOUNDED = 1e30
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmab_gym import Agent, Batch, Task, top_k, whittle_index
-from rmab_gym.model.arrays import Bools, Floats, Ints
-from rmab_gym.model.belief import advance_by, limit_of, stationary
-from rmab_gym.model.compiled import kernel
-from rmab_gym.model.errors import real_number, whole_number
+from rmab_gym.base.arrays import Bools, Floats, Ints
+from rmab_gym.base.compiled import kernel
+from rmab_gym.base.errors import real_number, whole_number
+from rmab_gym.processes.belief import advance_by, limit_of, stationary
 
 _LONGEST_GAP = 256
 

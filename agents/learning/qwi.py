@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmab_gym import Batch, InputError, NotApplicable, Task, TrainableAgent, Training, top_k
+from rmab_gym.base.arrays import Bools, Floats, Ints
+from rmab_gym.base.compiled import kernel
+from rmab_gym.base.errors import real_number, whole_number
 from rmab_gym.harness.trainable import Weights
-from rmab_gym.model.arrays import Bools, Floats, Ints
-from rmab_gym.model.compiled import kernel
-from rmab_gym.model.errors import real_number, whole_number
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rmab_gym import Agent, Batch, top_k
-from rmab_gym.model.arrays import Bools, Floats, Ints
+from rmab_gym.base.arrays import Bools, Floats, Ints
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmab_gym import Agent, Batch, top_k
-from rmab_gym.model.arrays import Floats, Ints
+from rmab_gym.base.arrays import Floats, Ints
 
 
 class Random(Agent):

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from rmab_gym import Agent, Batch, NotApplicable, Task, solve
-from rmab_gym.model.arrays import Bools, Floats, Ints
+from rmab_gym.base.arrays import Bools, Floats, Ints
 
 _SHORT_HORIZON = 50
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rmab_gym import Arms, IndexAgent, NotApplicable, Task, top_k, whittle_index
-from rmab_gym.model.arrays import Floats
-from rmab_gym.model.belief import stationary
+from rmab_gym.base.arrays import Floats
+from rmab_gym.processes.belief import stationary
 
 
 class Whittle(IndexAgent):

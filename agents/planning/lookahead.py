@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from rmab_gym import Agent, NotApplicable, SingleArm, Task, upper_bound, whittle_index
-from rmab_gym.model.arrays import Floats, Ints
-from rmab_gym.model.compiled import kernel
-from rmab_gym.model.errors import whole_number
+from rmab_gym.base.arrays import Floats, Ints
+from rmab_gym.base.compiled import kernel
+from rmab_gym.base.errors import whole_number
 
 _NEARLY_ONE = 1 - 1e-6  # at this discount, differences of values are the average-reward biases
 _MAX_READINGS = 6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rmab_gym import Agent, Batch, NotApplicable, Task
-from rmab_gym.model.arrays import Bools, Floats, Ints
+from rmab_gym.base.arrays import Bools, Floats, Ints
 
 
 class Queue(Agent):

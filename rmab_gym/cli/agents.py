@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import InputError, NotApplicable
 from ..harness.agent import Agent
 from ..harness.evaluate import Result, compare, evaluate, labelled
 from ..harness.plots import plot_lines
 from ..harness.registry import checkpoint_spec, load_agent, origin_of
 from ..harness.train import train
-from ..leaderboard.tables import Cell, Table, percent, plus_minus
+from ..leaderboard.reporting.tables import Cell, Table, percent, plus_minus
 from ..model.builtin import BUILTIN
-from ..model.errors import InputError, NotApplicable
 from ..model.load import load_scenario
 from ..model.scenario import Scenario
 from ..theory.bound import upper_bound

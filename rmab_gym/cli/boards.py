@@ -7,16 +7,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError
+from ..files.stored import write_atomically
 from ..harness.progress import progress_bar
-from ..leaderboard.board import Board, build_board
 from ..leaderboard.records import FAILED, read_records, shipped_records, with_baselines
-from ..leaderboard.report import all_tables, data_rows
-from ..leaderboard.runner import run_suite
+from ..leaderboard.reporting.board import Board, build_board
+from ..leaderboard.reporting.report import all_tables, data_rows
+from ..leaderboard.reporting.tables import Cell, Table, to_csv, to_latex, to_markdown
+from ..leaderboard.running.runner import run_suite
+from ..leaderboard.running.verify import verify
 from ..leaderboard.suite import Entrant, load_suite
-from ..leaderboard.tables import Cell, Table, to_csv, to_latex, to_markdown
-from ..leaderboard.verify import verify
-from ..model.errors import InputError
-from ..model.files import write_atomically
 from .agents import parse_settings
 from .output import notify, show
 
@@ -59,7 +59,7 @@ def show_benchmark(
 
 def _render(board: Board, kind: str) -> str:
     if kind == "html":
-        from ..leaderboard.page import to_html
+        from ..leaderboard.reporting.page import to_html
 
         return to_html(board)
     if kind == "csv":

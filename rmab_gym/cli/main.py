@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..model.errors import InputError
+from ..base.errors import InputError
 
 app = typer.Typer(
     help="Does your agent beat the Whittle index, and how far is it from optimal?",

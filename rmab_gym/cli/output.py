@@ -5,7 +5,7 @@ import math
 import sys
 from typing import Any
 
-from ..leaderboard.tables import Table, print_tables, printable
+from ..leaderboard.reporting.tables import Table, print_tables, printable
 
 
 def notify(message: str) -> None:

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import InputError
+from ..files.traces import read_trace
 from ..harness.progress import progress_bar
 from ..harness.registry import registered
+from ..leaderboard.reporting.tables import Cell, Table
 from ..leaderboard.suite import SUITES
-from ..leaderboard.tables import Cell, Table
 from ..model.builtin import BUILTIN
-from ..model.errors import InputError
-from ..model.fit import fit_chains
 from ..model.load import load_scenario, write_scenario
 from ..model.scenario import Scenario
-from ..model.traces import read_trace
+from ..processes.fit import fit_chains
 from ..theory.bound import upper_bound
 from ..theory.optimum import solve
 from .output import notify, show

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from ..model.arrays import Ints
-from ..model.compiled import lean_kernel
-from ..model.errors import InputError, unknown_name
+from ..base.arrays import Ints
+from ..base.compiled import lean_kernel
+from ..base.errors import InputError, unknown_name
 from ..sim.select import top_k
 
 MAX_DISCRETE_ACTIONS = 1_000_000

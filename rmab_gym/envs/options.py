@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..model.errors import InputError, check_names
+from ..base.errors import InputError, check_names
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import KEYWORDS, Scenario
-from ..sim.history import FIELDS, NEVER_SEEN
+from ..views.history import FIELDS, NEVER_SEEN
 
 RENDER_MODES = ["ansi", "rgb_array"]
 _REWARD_MODES = ["realised", "expected"]  # in the order of the simulator's rows

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Bits, Floats, Ints
-from ..model.errors import check_names
+from ..base.arrays import Bits, Floats, Ints
+from ..base.errors import check_names
 from ..sim.simulator import Simulator
 from .options import RENDER_MODES
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from ..model.errors import InputError, needing_extras
-from ..sim.streams import spread_seeds
+from ..base.errors import InputError, needing_extras
+from ..base.streams import spread_seeds
 
 with needing_extras("SB3VecEnv"):
     from stable_baselines3.common.vec_env.base_vec_env import (

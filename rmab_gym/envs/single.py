@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..model.arrays import Observations
+from ..base.arrays import Observations
+from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
-from ..sim.streams import Purpose, episode_starts, seed_key
 from .actions import Subsets, action_encoding
 from .options import RENDER_MODES, choose_scenario, observation_space, reward_row
 from .render import Film

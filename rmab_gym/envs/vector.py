@@ -8,11 +8,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..model.arrays import Bools, Floats, Observations
-from ..model.errors import InputError, check_names, whole_number
+from ..base.arrays import Bools, Floats, Observations
+from ..base.errors import InputError, check_names, whole_number
+from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
-from ..sim.streams import Purpose, episode_starts, seed_key
 from .actions import action_encoding
 from .options import choose_scenario, observation_space, reward_row
 from .render import Film

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
 from ..envs.actions import Scores, Subsets
-from ..model.arrays import Floats, Ints
-from ..model.errors import InputError
 from .agent import Agent, Task
 from .trainable import TrainableAgent
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats, Ints, Words
-from ..model.errors import InputError, NotApplicable, whole_number
+from ..base.arrays import Bools, Floats, Ints, Words
+from ..base.errors import InputError, NotApplicable, whole_number
+from ..base.streams import take_uniforms
 from ..model.options import Prior
 from ..model.scenario import Scenario
 from ..sim.select import top_k
-from ..sim.streams import take_uniforms
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from ..model.errors import InputError, NotApplicable
-from ..model.files import from_json, open_text, write_atomically
+from ..base.errors import InputError, NotApplicable
+from ..files.stored import from_json, write_atomically
+from ..files.text import open_text
 from ..model.scenario import Scenario
 from .trainable import Weights
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..model.arrays import Floats
-from ..model.errors import InputError, NotApplicable, whole_number
+from ..base.arrays import Floats
+from ..base.errors import InputError, NotApplicable, whole_number
+from ..base.streams import Purpose
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
-from ..sim.streams import Purpose
 from .adapters import check_methods
 from .agent import Agent, Task
 from .progress import progress_bar

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..model.files import write_atomically
+from ..files.stored import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

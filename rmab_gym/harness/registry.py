@@ -13,7 +13,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, check_names, needing_extras, unknown_name
+from ..base.errors import InputError, check_names, needing_extras, unknown_name
 from .adapters import as_agent
 from .agent import Agent
 from .checkpoint import Checkpoint, read_checkpoint

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
-from ..model.compiled import in_threads, kernel, spans, thread_count
-from ..model.errors import InputError
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
+from ..base.errors import InputError
+from ..base.streams import Purpose, starts_under_seed
+from ..base.threads import in_threads, spans, thread_count
 from ..model.scenario import Scenario
 from ..sim import fused
 from ..sim.simulator import Simulator, first_states
-from ..sim.streams import Purpose, starts_under_seed
 from .agent import Agent, Arms, Batch, IndexAgent, priorities
 
 _BATCH_CELLS = 2**16  # episodes times channels on the general path

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError, whole_number
-from ..model.files import check_writable, write_atomically
+from ..base.errors import InputError, whole_number
+from ..base.streams import Purpose
+from ..files.stored import check_writable, write_atomically
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
-from ..sim.streams import Purpose
 from .agent import Agent
 from .checkpoint import MANIFEST, Checkpoint, observation_kind, read_checkpoint, save_checkpoint
 from .evaluate import checked_episodes, labelled, naming, prepare

@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
+from ..base.errors import InputError, check_names
+from ..base.streams import spread_seeds
 from ..envs.vector import MultichannelAccessVectorEnv
-from ..model.errors import InputError, check_names
 from ..model.scenario import Scenario
-from ..sim.streams import spread_seeds
 from .agent import Agent
 
 Weights = dict[str, NDArray[Any]]

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
-from ..model.files import from_json, open_text, write_atomically
+from ..base.errors import InputError
+from ..files.stored import from_json, write_atomically
+from ..files.text import open_text
 
 # Raise this whenever a seed would give other channel paths, or a score another meaning.
 PROTOCOL = 1

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError, check_names, real_number, unknown_name, whole_number
+from ..files.text import read_toml
 from ..harness.checkpoint import MANIFEST
 from ..harness.evaluate import checked_episodes
 from ..harness.registry import registered
 from ..harness.train import DEFAULT_STEPS
 from ..model.builtin import BUILTIN
-from ..model.errors import InputError, check_names, real_number, unknown_name, whole_number
-from ..model.files import read_toml
 from ..model.load import load_scenario, relative_to
 from ..model.scenario import Scenario
 

@@ -1,1 +1,1 @@
-"""The problem: scenarios, belief arithmetic and users' files."""
+"""The problem: scenarios and their tracks."""

@@ -5,11 +5,12 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import InputError, unknown_name
+from ..files.channels import read_channel_table
+from ..files.stored import write_atomically
+from ..files.text import read_toml
 from .builtin import BUILTIN
-from .errors import InputError, unknown_name
-from .files import read_toml, write_atomically
 from .scenario import Scenario
-from .tables import read_channel_table
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Bits, Floats, floats_within, per_channel
-from .errors import InputError, check_names, real_number, whole_number
-from .traces import read_trace
+from ..base.arrays import Bits, Floats, floats_within, per_channel
+from ..base.errors import InputError, check_names, real_number, whole_number
+from ..files.traces import read_trace
 
 MAX_CHANNELS = 1_000_000
 

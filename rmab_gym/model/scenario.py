@@ -11,10 +11,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import MAX_RATE, Floats, floats_within, per_channel
-from .belief import stationary
-from .errors import InputError, NotApplicable, check_names, real_number, whole_number
-from .fit import transition_estimates
+from ..base.arrays import MAX_RATE, Floats, floats_within, per_channel
+from ..base.errors import InputError, NotApplicable, check_names, real_number, whole_number
+from ..processes.belief import stationary
+from ..processes.fit import transition_estimates
 from .options import MAX_CHANNELS, Change, Prior, Trace, parse_changes, parse_prior, parse_trace
 
 MAX_HORIZON = 10**12  # with MAX_CHANNELS, keeps an episode inside its random stream

@@ -1,1 +1,1 @@
-"""Compiled kernels and random streams: the one place where the dynamics are written."""
+"""Playing episodes: the simulator, which joins a process to a view, and the fused kernel."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Bits, Floats, Ints, Words
-from ..model.belief import unsensed_path
-from ..model.compiled import kernel, lean_kernel
+from ..base.arrays import Bits, Floats, Ints, Words
+from ..base.compiled import kernel, lean_kernel
 from ..model.scenario import Scenario
-from .dynamics import move
+from ..processes.belief import unsensed_path
+from ..processes.dynamics import move
 
 Ranks = NDArray[np.uint32]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Floats, Ints
-from ..model.compiled import kernel
-from ..model.errors import InputError, whole_number
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
+from ..base.errors import InputError, whole_number
 
 
 @kernel

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..model.belief import stationary
-from ..model.errors import InputError
+from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
+from ..base.errors import InputError
+from ..base.streams import take_uniforms
 from ..model.scenario import Scenario
-from . import dynamics, history
-from .streams import take_uniforms
+from ..processes import dynamics
+from ..processes.belief import stationary
+from ..views import history
 
 MAX_CELLS = 50_000_000  # parallel episodes times channels
 _BOOL, _FLOAT32 = np.dtype(np.bool_), np.dtype(np.float32)  # ready-made, as a step is a microsecond

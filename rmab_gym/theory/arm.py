@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.arrays import Floats, floats_within
-from ..model.belief import advance_by, limit_of
-from ..model.compiled import kernel
-from ..model.errors import InputError
+from ..base.arrays import Floats, floats_within
+from ..base.compiled import kernel
+from ..base.errors import InputError
+from ..processes.belief import advance_by, limit_of
 from .index import checked_arm, crossing_time, discounted_time, entry, flatten_together, unit_index
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..model.errors import NotApplicable, real_number
+from ..base.errors import NotApplicable, real_number
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
 from .arm import SingleArm

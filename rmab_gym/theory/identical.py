@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..model.belief import advance, advance_by, limit_of
-from ..model.errors import InputError, real_number, whole_number
+from ..base.errors import InputError, real_number, whole_number
+from ..processes.belief import advance, advance_by, limit_of
 
 
 @dataclass(frozen=True)

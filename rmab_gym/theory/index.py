@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.arrays import MAX_RATE, Floats, floats_within
-from ..model.belief import advance, advance_by, limit_of
-from ..model.compiled import in_threads, kernel, spans
-from ..model.errors import InputError
+from ..base.arrays import MAX_RATE, Floats, floats_within
+from ..base.compiled import kernel
+from ..base.errors import InputError
+from ..base.threads import in_threads, spans
+from ..processes.belief import advance, advance_by, limit_of
 
 _SHORT_WAIT = 16
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import NotApplicable, real_number
+from ..base.errors import NotApplicable, real_number
 from ..model.load import ScenarioLike
 from ..model.scenario import Scenario
 from .bound import known_scenario, share_of_a_slot, upper_bound

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
-from ..model.compiled import in_threads, kernel, spans
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
+from ..base.threads import in_threads, spans
 from .bound import share_of_a_slot
 from .graph import Graph, Links
 from .memory import Nodes

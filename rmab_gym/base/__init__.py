@@ -1,0 +1,1 @@
+"""What every part uses: errors and checks, array types, random streams, compiling and threads."""

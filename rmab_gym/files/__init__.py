@@ -1,0 +1,1 @@
+"""Files: from the bytes that users bring to arrays, and safe storage of our own."""

@@ -1,0 +1,77 @@
+"""The files that the product writes: with a format version, and whole or not at all."""
+
+import json
+import os
+import types
+import typing
+import uuid
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError, whole_number
+
+Stored = typing.TypeVar("Stored")
+
+
+def check_version(content: dict[str, Any], source: object, newest: int = 1) -> None:
+    """Take `format_version` out of a file's content, and refuse one that this release cannot read."""
+    version = whole_number(f"format_version in {source}", content.pop("format_version", 1), 1)
+    if version > newest:
+        raise InputError(
+            f"{source} has format_version {version!r}, but this release reads up to {newest}. "
+            "Upgrade rmab-gym."
+        )
+
+
+def _has_type(value: object, annotation: Any) -> bool:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is list:
+        return isinstance(value, list) and all(_has_type(item, arguments[0]) for item in value)
+    if origin is types.UnionType:
+        return any(_has_type(value, option) for option in arguments)
+    if annotation is float:
+        return isinstance(value, int | float) and abs(value) < 1e300
+    return isinstance(value, origin or annotation)
+
+
+def from_json(kind: type[Stored], text: str, source: object) -> Stored:
+    """A dataclass from a JSON file that the product wrote, with every field's type checked."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is damaged: {error}.") from None
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise InputError(f"{source} is damaged or was not written by rmab-gym: it has no format_version.")
+    check_version(content, source)
+    fields = typing.get_type_hints(kind)
+    for name, annotation in fields.items():
+        if name not in content or not _has_type(content[name], annotation):
+            raise InputError(f"{source} is damaged: its field {name!r} is missing or wrong.")
+    return kind(**{name: content[name] for name in fields})
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """After a crash, `path` holds the old content or the new, never a part."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def check_writable(folder: Path) -> None:
+    """Fail before the work rather than after it."""
+    probe = folder / f".{uuid.uuid4().hex}.tmp"
+    try:
+        write_atomically(probe, "")
+    except InputError:
+        raise InputError(f"Cannot write into the folder {folder}. Choose another place.") from None
+    probe.unlink()

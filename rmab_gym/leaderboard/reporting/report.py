@@ -1,0 +1,126 @@
+"""A board as tables for people and as rows for programs."""
+
+from ...harness.stats import Estimate
+from ..records import FAILED, NOT_APPLICABLE
+from .board import Board, ScenarioBoard, Standing, TrackBoard
+from .tables import Cell, Table, percent, plus_minus
+
+_METRICS = {"mean": "mean", "iqm": "interquartile mean", "beats_whittle": "P(beats Whittle)"}
+
+
+def _with_interval(estimate: Estimate | None) -> Cell:
+    if estimate is None:
+        return Cell("")
+    return Cell(f"{estimate.mean:z.3f} [{estimate.ci[0]:z.3f}, {estimate.ci[1]:z.3f}]", estimate.mean)
+
+
+def track_table(board: Board, track: TrackBoard) -> Table:
+    rows = [
+        [
+            Cell(str(each.rank or ""), each.rank),
+            Cell(each.label),
+            *(_with_interval(each.metrics.get(metric)) for metric in _METRICS),
+            Cell(f"{each.covered}/{len(track.scenarios)}", each.covered),
+        ]
+        for each in track.standings
+    ]
+    note = "Random is 0 and Whittle 1, with 95% bootstrap intervals. "
+    note += "Oracles and agents that lack a scenario have no rank."
+    if track.left_out:
+        note += f" Left out, as Whittle is not shown to beat random: {', '.join(track.left_out)}."
+    if board.missing:
+        note += f" No results yet for: {', '.join(board.missing)}."
+    return Table(
+        f"Suite {board.suite}, {track.name} track",
+        ["rank", "agent", *_METRICS.values(), "scenarios"],
+        rows,
+        note,
+    )
+
+
+def _verdict(standing: Standing) -> str:
+    return (
+        standing.versus_whittle.verdict
+        if standing.versus_whittle
+        else ""
+        if standing.score
+        else standing.status
+    )
+
+
+def _failure(standing: Standing) -> str:
+    """The last line of the first failure's message, which in a traceback names the error."""
+    return next((r.message.rpartition("\n")[2] for r in standing.records if r.status == FAILED), "")
+
+
+def scenario_table(scenario: ScenarioBoard) -> Table:
+    top = scenario.ceiling
+    standings = [each for each in scenario.standings.values() if each.status != NOT_APPLICABLE]
+    rows = [
+        [
+            Cell(each.label),
+            plus_minus(each.score),
+            plus_minus(each.versus_whittle, "+"),
+            Cell(_verdict(each)),
+            *([percent(each.gaps)] if top else []),
+        ]
+        for each in standings
+    ]
+    notes = [f"{scenario.episodes:,} episodes, 95% intervals."]
+    if top:
+        notes.append(f"Infinite-horizon {top}.")
+    if skipped := [agent for agent, each in scenario.standings.items() if each.status == NOT_APPLICABLE]:
+        notes.append(f"Not applicable: {', '.join(skipped)}.")
+    notes += [f"{each.agent} failed: {_failure(each)}" for each in standings if _failure(each)]
+    columns = ["agent", "score", "minus Whittle", "verdict", *([f"gap to {top.kind}"] if top else [])]
+    return Table(f"{scenario.name} ({scenario.track} track)", columns, rows, " ".join(notes))
+
+
+def all_tables(board: Board) -> list[Table]:
+    return [*map(scenario_table, board.scenarios), *(track_table(board, track) for track in board.tracks)]
+
+
+def _spread(name: str, estimate: Estimate | None) -> dict[str, object]:
+    values = (estimate.mean, *estimate.ci) if estimate else (None, None, None)
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def data_rows(board: Board) -> list[dict[str, object]]:
+    """One row per agent and scenario, then one per agent and track, where `scenario` is None."""
+    rows: list[dict[str, object]] = []
+    for scenario in board.scenarios:
+        for each in scenario.standings.values():
+            rows.append(
+                {
+                    "suite": board.suite,
+                    "track": scenario.track,
+                    "scenario": scenario.name,
+                    "agent": each.agent,
+                }
+                | {"caveat": each.records[0].caveat, "status": each.status}
+                | _spread("score", each.score)
+                | _spread("minus_whittle", each.versus_whittle)
+                | {
+                    "verdict": each.versus_whittle and each.versus_whittle.verdict,
+                    "gap": each.gaps and each.gaps[1],
+                }
+                | {"gap_to": scenario.ceiling and scenario.ceiling.kind}
+                | {
+                    "seed_scores": None
+                    if each.scores is None
+                    else " ".join(f"{x:.6g}" for x in each.scores.mean(1))
+                }
+            )
+    for track in board.tracks:
+        for standing in track.standings:
+            row: dict[str, object] = {
+                "suite": board.suite,
+                "track": track.name,
+                "scenario": None,
+                "agent": standing.agent,
+            }
+            row |= {"caveat": standing.caveat, "rank": standing.rank, "scenarios_covered": standing.covered}
+            for metric in _METRICS:
+                row |= _spread(metric, standing.metrics.get(metric))
+            rows.append(row)
+    return rows

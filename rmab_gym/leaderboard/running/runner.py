@@ -1,0 +1,140 @@
+"""Planning a suite's jobs, and running those without a result, here or on a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import dataclasses
+import math
+import threading
+import time
+from collections.abc import Generator
+from pathlib import Path
+
+from ...base.errors import InputError, MissingExtra, needing_extras
+from ...base.threads import thread_count
+from ...files.stored import check_writable
+from ...harness.progress import progress_bar
+from ...harness.registry import load_agent, origin_of
+from ..records import FAILED, PROTOCOL, Notify, Record, read_records, shipped_records
+from ..suite import Entrant, Suite
+from .bundle import Bundle
+from .job import Job, run_job, run_job_remotely
+
+
+def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
+    origin = origin_of(load_agent(entrant.agent, **entrant.settings))
+    bundle = Bundle.of(entrant.agent, origin)
+    changed = ",".join(f"{key}={value}" for key, value in sorted(entrant.settings.items()))
+    name = entrant.name or (f"{origin.name}[{changed}]" if changed else origin.name)
+    suite_hash, scenario_names = suite.hash, [entry.scenario.name for entry in suite.entries]
+    jobs = []
+    for entry in suite.entries:
+        scenario = entry.scenario
+        for training_seed in range(entry.training_seeds) if origin.untrained else [None]:
+            blank = Record(
+                name, bundle.spec, origin.settings, bundle.fingerprint,
+                suite.name, suite_hash, scenario_names,
+                scenario.name, scenario.hash, scenario.track,
+                PROTOCOL, entry.seed, entry.episodes, entry.training_seeds, entry.training_steps,
+                training_seed,
+            )  # fmt: skip
+            jobs.append(Job(blank, scenario, entrant, bundle, suite.time_limit))
+    return jobs
+
+
+def plan(suite: Suite, entrants: list[Entrant], notify: Notify) -> list[Job]:
+    """The jobs of `entrants`, and of the suite's own agents unless their results are shipped."""
+    shipped = {record.agent for record in shipped_records(suite.hash)}
+    owners = {name: Entrant(name) for name in shipped}
+    jobs = []
+    for entrant in entrants + [each for each in suite.entrants if each not in [*entrants, *owners.values()]]:
+        try:
+            own = jobs_of(suite, entrant)
+        except MissingExtra as error:
+            if entrant in entrants:
+                raise
+            notify(f"Left out: {error}")
+            continue
+        if owners.setdefault(own[0].blank.agent, entrant) != entrant:
+            raise InputError(f"Two agents are named {own[0].blank.agent!r}. Give yours another with --name.")
+        jobs += own
+    return list({job.blank.job: job for job in jobs}.values())
+
+
+def _unfinished(jobs: list[Job], suite: Suite, out: Path, retry_failed: bool, notify: Notify) -> list[Job]:
+    stored = read_records([out], notify)
+    for path, record in stored.items():
+        if (record.suite_hash, record.protocol) != (suite.hash, PROTOCOL):
+            raise InputError(
+                f"{path} is a result of another suite or protocol ({record.suite}). Choose another --out."
+            )
+    makers = {job.blank.agent: job.blank.maker for job in jobs}
+    stale = {
+        path: record
+        for path, record in stored.items()
+        if makers.get(record.agent, record.maker) != record.maker
+    }
+    attic = out / "superseded" / time.strftime("%Y%m%d-%H%M%S")
+    for name in sorted({record.agent for record in stale.values()}):
+        notify(
+            f"The code or settings of {name!r} changed, so it runs again. Its old results move to {attic}."
+        )
+    for path in stale:
+        attic.mkdir(parents=True, exist_ok=True)
+        path.replace(attic / path.name)
+    current = [record for path, record in stored.items() if path not in stale]
+    done = {record.job for record in current if not (retry_failed and record.status == FAILED)}
+    return [job for job in jobs if job.blank.job not in done]
+
+
+def _run_locally(jobs: list[Job], workers: int | None) -> Generator[Record, None, None]:
+    stop = threading.Event()
+    pool = concurrent.futures.ThreadPoolExecutor(int(min(workers or math.inf, thread_count())))
+    try:
+        for future in concurrent.futures.as_completed([pool.submit(run_job, job, stop) for job in jobs]):
+            yield future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_on_cluster(jobs: list[Job], scheduler: str, notify: Notify) -> Generator[Record, None, None]:
+    with needing_extras("--scheduler"):
+        import distributed
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
+    with client:
+        if not client.nthreads():
+            notify("The cluster has no workers yet. Waiting for them.")
+        futures = {client.submit(run_job_remotely, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(futures):
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                yield dataclasses.replace(futures[future].blank, message="Every worker that ran it died.")
+            except concurrent.futures.CancelledError:
+                raise InputError(
+                    f"The scheduler at {scheduler} was lost. Run the same command to resume."
+                ) from None
+
+
+def run_suite(
+    suite: Suite,
+    entrants: list[Entrant],
+    out: Path,
+    notify: Notify,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+) -> None:
+    """Bring `out` up to date. Each result is saved as it arrives, so the same call resumes."""
+    jobs = plan(suite, entrants, notify)
+    check_writable(out)
+    todo = _unfinished(jobs, suite, out, retry_failed, notify)
+    notify(f"Suite {suite.name}: {len(todo)} jobs to run, {len(jobs) - len(todo)} done before.")
+    results = _run_on_cluster(todo, scheduler, notify) if scheduler and todo else _run_locally(todo, workers)
+    with contextlib.closing(results), progress_bar("jobs", len(todo), True) as advance:
+        for record in results:
+            record.save(out)
+            advance(1)

@@ -1,0 +1,1 @@
+"""How channels move."""

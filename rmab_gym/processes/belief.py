@@ -1,0 +1,59 @@
+"""Belief arithmetic. A belief is the probability that a channel is good."""
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.compiled import kernel
+
+
+def stationary(p01: Floats, p11: Floats) -> Floats:
+    """The long-run share of good slots; 0 for a channel that never changes state."""
+    flips = p01 + (1 - p11)
+    return np.divide(p01, flips, out=np.zeros_like(flips), where=flips > 0)
+
+
+@kernel
+def advance(belief: float, p01: float, p11: float) -> float:
+    """The paper's T: the belief one slot later. Exactly p01 at 0, and p11 at 1."""
+    return belief * p11 + (1.0 - belief) * p01
+
+
+@kernel
+def posterior(belief: float, seen_good: bool, sensing_error: float) -> float:
+    """Bayes' rule for a sensed channel. A bad channel is never read as good."""
+    if sensing_error == 0.0:
+        return 1.0 if seen_good else 0.0
+    missed = belief * sensing_error
+    return 1.0 if seen_good else missed / (missed + (1.0 - belief))
+
+
+@kernel
+def limit_of(p01: float, p11: float) -> float:
+    """`stationary` for one channel, for use in kernels."""
+    return p01 / (p01 + (1.0 - p11)) if p01 > 0.0 else 0.0
+
+
+@kernel
+def advance_by(belief: float, slots: float, p01: float, p11: float) -> float:
+    """T applied `slots` times."""
+    limit = limit_of(p01, p11)
+    return limit + (belief - limit) * math.pow(p11 - p01, slots)
+
+
+@kernel
+def unsensed_path(start: float, p01: float, p11: float, path: Floats) -> tuple[int, int]:
+    """Fill `path` with start, T(start), ... until it is full or a belief repeats.
+
+    Returns the length, and the position that follows the last one (-1 if nothing repeated).
+    In floating point every path ends in a fixed point or a short cycle.
+    """
+    belief = start
+    for length in range(1, len(path) + 1):
+        path[length - 1] = belief
+        belief = advance(belief, p01, p11)
+        for earlier in range(length - 1, max(length - 9, -1), -1):
+            if path[earlier] == belief:
+                return length, earlier
+    return len(path), -1

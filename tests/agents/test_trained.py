@@ -1,0 +1,89 @@
+"""The baselines that are trained."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+
+from rmab_gym import (
+    NotApplicable,
+    compare,
+    evaluate,
+    load_agent,
+    load_scenario,
+    train,
+    whittle_index,
+)
+
+SHORT = load_scenario("liu-zhao-8", horizon=20)
+
+
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 80_000), ("dqn", 80_000), ("ppo-index", 300_000)])
+def test_a_short_run_beats_whittle_on_the_trap(agent, steps):
+    trained = train(agent, "whittle-trap", steps)
+    assert (
+        compare(evaluate(trained.agent, "whittle-trap", 50), evaluate("whittle", "whittle-trap", 50)).ci[0]
+        > 0.015
+    )
+
+
+def test_qwi_learns_the_index():
+    scenario = load_scenario("liu-zhao-8")
+    agent = train("qwi", scenario, 400_000).agent
+    after_reading = whittle_index(
+        np.stack([scenario.p01, scenario.p11]), scenario.p01, scenario.p11, discount=0.8
+    )
+    rested = np.stack([scenario.p01, scenario.p11]) * (scenario.p11 - scenario.p01) + scenario.p01
+    closed_form = np.vstack(
+        [after_reading, whittle_index(rested, scenario.p01, scenario.p11, discount=0.8)]
+    ).T
+    errors = np.abs(agent.weights()["index"][:, :4] - closed_form)
+    assert errors.mean() < 0.015 and errors.max() < 0.1
+    assert evaluate(agent, scenario).mean > 0.98 * evaluate("whittle", scenario).mean
+
+
+def test_plackett_luce_matches_the_frequencies_of_noisy_top_k():
+    from rmab_agents.deep.ppo_index import plackett_luce_log_prob
+
+    logits, orders = np.array([0.5, -1, 2, 0]), list(itertools.permutations(range(4), 2))
+    chances = plackett_luce_log_prob(torch.tensor(np.tile(logits, (12, 1))), torch.tensor(orders)).exp()
+    drawn = np.argsort(-logits - np.random.default_rng(0).gumbel(size=(200_000, 4)))[:, :2]
+    assert chances.tolist() == pytest.approx(
+        [(drawn == order).all(axis=1).mean() for order in orders], abs=0.004
+    )
+
+
+@pytest.mark.parametrize("agent", ["ppo", "dqn", "ppo-index", "qwi"])
+def test_a_seed_gives_one_result_and_the_checkpoint_plays_alike(agent, tmp_path):
+    settings = {"num_envs": 32} | ({"n_steps": 32} if "ppo" in agent else {})
+    first, again, other = (
+        train(load_agent(agent, **settings), SHORT, 2048, seed, out=out).agent
+        for seed, out in ((0, tmp_path), (0, None), (1, None))
+    )
+    same = [
+        all(np.array_equal(run.weights()[name], w) for name, w in first.weights().items())
+        for run in (again, other)
+    ]
+    assert same == [True, False]
+    assert np.array_equal(
+        evaluate(tmp_path, SHORT, 20, batch_size=3).returns, evaluate(first, SHORT, 20).returns
+    )
+    if agent == "ppo-index":
+        assert evaluate(tmp_path, load_scenario("mixed-1024", horizon=3), 2).mean > 0
+    else:
+        with pytest.raises(NotApplicable, match="trained for N = 8, K = 4"):
+            evaluate(tmp_path, SHORT.replace(k=3))
+    with pytest.raises(NotApplicable, match="observe a belief"):
+        evaluate(tmp_path, "unknown-8")
+
+
+@pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "noisy-8", "trace-example"])
+def test_ppo_index_trains_on_every_track(name):
+    trained = train(load_agent("ppo-index", num_envs=32), load_scenario(name, horizon=20), 1024)
+    assert trained.steps == 1024 and trained.curve[-1][1] > 0
+
+
+def test_dqn_says_where_it_cannot_apply():
+    with pytest.raises(NotApplicable, match=r"C\(32, 4\).*ppo-index"):
+        train("dqn", "mixed-32")

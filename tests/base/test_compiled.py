@@ -1,0 +1,83 @@
+"""The cache of compiled kernels."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+
+import rmab_gym
+from rmab_gym.base.compiled import _CacheFiles
+
+CALLEE = "from rmab_gym.base.compiled import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
+CALLER = """
+from rmab_gym.base.compiled import kernel
+from .deep.callee import inner
+
+@kernel
+def outer(x):
+    return inner(x)
+"""
+
+
+def output(folder, code):
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment, text=True)
+
+
+def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
+    (tmp_path / "mine" / "deep").mkdir(parents=True)
+    (tmp_path / "mine" / "__init__.py").write_text(CALLER)
+    code = "from mine import outer; print(outer(1), len(outer.stats.cache_hits))"
+    for added, expected in ((1, "2 0\n"), (1, "2 1\n"), (5, "6 0\n")):
+        (tmp_path / "mine" / "deep" / "callee.py").write_text(CALLEE.format(added))
+        assert output(tmp_path, code) == expected
+    assert len(list((tmp_path / "mine" / "__pycache__").glob("*.nbc"))) == 1  # the old one is removed
+
+
+def test_an_upgrade_reaches_the_kernels_of_other_packages(tmp_path):
+    package = shutil.copytree(
+        Path(rmab_gym.__file__).parent,
+        tmp_path / "rmab_gym",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    (tmp_path / "mine.py").write_text(
+        CALLER.replace("from .deep.callee import inner", "from rmab_gym.extra import inner")
+    )
+    for added in (1, 5):
+        (package / "extra.py").write_text(CALLEE.format(added))
+        assert output(tmp_path, "from mine import outer; print(outer(0))") == f"{added}\n"
+
+
+def test_two_processes_that_save_at_once_never_swap_their_code(tmp_path, monkeypatch):
+    """The second process saves whole between the first one's look at the cache and its writing."""
+    first, second = (_CacheFiles(str(tmp_path), output) for _ in range(2))
+    files = numba.core.caching.IndexDataCacheFile
+    save_index = files._save_index
+
+    def interrupted(self, overloads):
+        monkeypatch.setattr(files, "_save_index", save_index)
+        second.save("floats", "code for floats")
+        save_index(self, overloads)
+
+    monkeypatch.setattr(files, "_save_index", interrupted)
+    first.save("ints", "code for ints")
+    assert [first.load("ints"), first.load("floats")] == ["code for ints", "code for floats"]
+
+
+def test_kernels_read_constants_only_from_files_that_key_the_cache():
+    modules = [
+        importlib.import_module(each.name) for each in pkgutil.walk_packages(rmab_gym.__path__, "rmab_gym.")
+    ]
+    functions = {
+        value.py_func for module in modules for value in vars(module).values() if hasattr(value, "py_func")
+    }
+    read = {name for function in functions for name in function.__code__.co_names if name.isupper()}
+    assert "STRIDE" in read
+    for source in map(inspect.getsource, modules):
+        assert "kernel" in source or not any(f"\n{name} = " in source for name in read)

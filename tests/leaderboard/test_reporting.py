@@ -1,0 +1,146 @@
+"""The leaderboard's statistics and formats."""
+
+import csv
+import dataclasses
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rmab_gym import InputError
+from rmab_gym.leaderboard.records import Record
+from rmab_gym.leaderboard.reporting.board import build_board
+from rmab_gym.leaderboard.reporting.statistics import interquartile_mean, over_seeds_and_episodes
+
+AWKWARD = ["<b>x", "=1+1", "a_b&c|d", "../x", "[red]$y$\x1b\n"]
+
+
+def record(agent, scenario, level, seed=None, **changes):
+    returns = level + np.random.default_rng(0).normal(0, 0.1, 50)
+    made = Record(
+        agent, agent, {}, "f", "tiny", "h", ["a", "b"], scenario, scenario, "known", 1, 0, 50, 3, 100, seed,
+        status="ok", returns=returns.tolist(), curve=[] if seed is None else [[50, 0, 3], [100, level, 3]],
+    )  # fmt: skip
+    return dataclasses.replace(made, **changes)
+
+
+REFERENCES = [record(agent, name, level) for name in "ab" for agent, level in (("whittle", 3), ("random", 1))]
+
+
+def track_of(records):
+    return {each.agent: each for each in build_board(REFERENCES + records).tracks[0].standings}
+
+
+@pytest.mark.parametrize(("seed_noise", "episode_noise"), [(1, 0.1), (0.01, 1), (0.2, 1)])
+def test_a_learners_interval_covers_seeds_and_episodes(seed_noise, episode_noise):
+    random, covered = np.random.default_rng(0), 0
+    for _ in range(1500):
+        scores = (
+            random.normal(0, seed_noise, (5, 1))
+            + random.normal(0, episode_noise, 100)
+            + random.normal(0, 0.3, (5, 100))
+        )
+        low, high = over_seeds_and_episodes(scores).ci
+        covered += low <= 0 <= high
+    assert 0.93 <= covered / 1500 <= 0.975
+
+
+def test_interquartile_mean_matches_a_trimmed_mean():
+    values = np.random.default_rng(0).normal(size=(3, 20))
+    assert interquartile_mean(values, np.full(20, 0.05)) == pytest.approx(
+        stats.trim_mean(values, 0.25, axis=1)
+    )
+
+
+def test_normalised_scores():
+    levels = {"a": [2, 3, 4], "b": [5, 5, 5]}
+    records = [
+        record("mine", name, level, seed) for name in levels for seed, level in enumerate(levels[name])
+    ]
+    track = track_of(records)
+    mine = {name: estimate.mean for name, estimate in track["mine"].metrics.items()}
+    assert mine == pytest.approx({"mean": 1.5, "iqm": 5 / 3, "beats_whittle": 0.75})
+    assert track["mine"].metrics["mean"].ci == pytest.approx((1.25, 1.75), abs=0.09)
+    assert track["mine"].metrics["mean"].ci == track_of(records[::-1])["mine"].metrics["mean"].ci
+    assert [(agent, each.rank) for agent, each in track.items()] == [
+        ("mine", 1),
+        ("whittle", 2),
+        ("random", 3),
+    ]
+
+
+def test_skipping_failing_and_peeking_gain_no_rank():
+    records = [record("skips", "a", 9), record("fails", "a", 9), record("fails", "b", 9, status="failed")]
+    records += [record("drops", name, 9, seed) for name in "ab" for seed in (0, 1)]
+    records += [record("peeks", name, 9, caveat="oracle") for name in "ab"]
+    assert {agent: each.rank for agent, each in track_of(records).items() if each.rank} == {
+        "whittle": 1,
+        "random": 2,
+    }
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"suite_hash": "x"},
+        {"scenario_hash": "x"},
+        {"protocol": 2},
+        {"seed": 1},
+        {"fingerprint": "g"},
+        {"settings": {"a": 1}},
+    ],
+)
+def test_unlike_results_are_never_mixed(change):
+    with pytest.raises(InputError, match="different"):
+        track_of([record("mine", "a", 2), record("mine", "b", 2, **change)])
+
+
+@pytest.fixture
+def reports(cli):
+    records = [
+        record(agent, name, 2 + 2 * at + seed / 10, seed)
+        for at, agent in enumerate(AWKWARD)
+        for name in "ab"
+        for seed in range(3)
+    ]
+    for each in REFERENCES + records:
+        each.save(Path("out"))
+    Path("out/torn.json").write_text(records[0].to_json()[:-40])
+    Path("out/short.json").write_text(dataclasses.replace(records[0], returns=[1.0]).to_json())
+    return cli(
+        "leaderboard", "out", "--html", "b.html", "--markdown", "b.md", "--csv", "b.csv", "--latex", "b.tex"
+    )
+
+
+def test_names_stay_text_and_damaged_files_are_named(reports):
+    code, out, error = reports
+    assert code == 0 and "torn.json is damaged" in error and "short.json is damaged" in error
+    assert len(list(Path("out").iterdir())) == 36
+    assert all(name in out for name in [*AWKWARD[:4], "[red]$y$"]) and "\x1b" not in out
+    with Path("b.csv").open(encoding="utf-8-sig") as file:
+        assert {"'=1+1", "a_b&c|d"} <= {row["agent"] for row in csv.DictReader(file)}
+    assert all(text in Path("b.md").read_text() for text in ("| &lt;b&gt;x |", r"| a\_b&amp;c\|d |"))
+    assert all(text in Path("b.tex").read_text() for text in (r"a\_b\&c\textbar{}d", r"{[}red{]}\$y\$"))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
+def test_the_page_in_a_browser(reports):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        trouble, address = [], Path("b.html").resolve().as_uri()
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on(
+            "request", lambda request: request.url.startswith((address, "data:")) or trouble.append(request)
+        )
+        page.goto(address)
+        table = page.locator("#Scenarios-1 table")
+        ascending = ["random", AWKWARD[0], "whittle", *AWKWARD[1:4], "[red]$y$"]
+        for expected in (ascending, ascending[::-1]):
+            table.get_by_role("button", name="score").click()
+            assert [text.strip() for text in table.locator("td:first-child").all_inner_texts()] == expected
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 5
+        assert not trouble and page.locator("b").count() == 0

@@ -1,0 +1,29 @@
+"""Choosing the K best of N."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rmab_gym import InputError, top_k
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([-np.inf, 0, 1, 2, np.inf]), st.sampled_from([-np.inf, 0, 1])), min_size=1
+    ),
+    st.data(),
+)
+def test_top_k_matches_a_sort(pairs, data):
+    k = data.draw(st.integers(1, len(pairs)))
+    scores, ties = np.transpose(pairs)
+    assert top_k(scores, k, ties).tolist() == sorted(
+        sorted(range(len(pairs)), key=lambda i: (-scores[i], -ties[i], i))[:k]
+    )
+    assert top_k([scores], k)[0].tolist() == sorted(np.argsort(-scores, kind="stable")[:k])
+
+
+@pytest.mark.parametrize(("scores", "k"), [([1, np.nan], 1), ([1, 2], 3), ([1, 2], 0), (1.0, 1)])
+def test_top_k_refuses_bad_input(scores, k):
+    with pytest.raises(InputError):
+        top_k(scores, k)

@@ -37,11 +37,7 @@ def from_v1() -> None:
         for agent in ("thompson", "plug-in", "ucb")
     ]
     for agent, name, zero, one, measure in wanted:
-        means = {
-            key: each.scores.mean(axis=1)
-            for key, each in boards[name].standings.items()
-            if each.scores is not None
-        }
+        means = {key: scores.mean(axis=1) for key, scores in boards[name].scores.items()}
         low, high = means.get(zero, 0), means.get(one, 1)
         row(agent, f"`{name}`", measure, (means[agent] - low) / (high - low))
 

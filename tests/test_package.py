@@ -34,19 +34,13 @@ def python(script, folder, **environment):
 
 
 def test_the_public_names():
-    assert set(rmab_gym.__all__) == {
-        *("Agent", "Arms", "Batch", "IndexAgent", "Task", "TrainableAgent", "Training", "Result", "Scenario"),
-        *(
-            "InputError",
-            "NotApplicable",
-            "SingleArm",
-            "compare",
-            "evaluate",
-            "identical_bounds",
-            "load_agent",
-        ),
-        *("load_scenario", "solve", "top_k", "train", "upper_bound", "whittle_index"),
-    }
+    """Every export is a promise, so a new one must be added here on purpose."""
+    names = """
+        Agent Arms Batch IndexAgent InputError NotApplicable Result Scenario SingleArm Task TrainableAgent
+        Training belief_after compare evaluate identical_bounds kernel load_agent load_scenario real_number
+        solve stationary_belief top_k train upper_bound whittle_index whole_number
+    """
+    assert rmab_gym.__all__ == names.split()
     assert all(getattr(rmab_gym, name).__name__ == name for name in rmab_gym.__all__)
 
 

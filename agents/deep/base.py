@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,11 +16,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 
-from rmab_gym import Batch, InputError, SB3VecEnv, Task, TrainableAgent, Training, top_k
-from rmab_gym.base.arrays import Floats, Ints
-from rmab_gym.base.errors import real_number, whole_number
-from rmab_gym.envs.actions import Subsets
-from rmab_gym.harness.trainable import Weights
+from rmab_gym import (
+    Batch,
+    InputError,
+    SB3VecEnv,
+    Task,
+    TrainableAgent,
+    Training,
+    real_number,
+    top_k,
+    whole_number,
+)
 
 from .features import Featured, Features, wide_box
 
@@ -46,10 +53,10 @@ class DeepAgent(TrainableAgent):
     algorithm: ClassVar[type[BaseAlgorithm]]
     policy_class: ClassVar[type[BasePolicy]]
 
-    num_envs: int = 256
-    width: int = 64
-    learning_rate: float = 2e-3  # it falls linearly to zero
-    gamma: float = 0.9  # or the scenario's discount, if that is lower
+    num_envs: int = 256  # parallel training environments
+    width: int = 64  # units in each of the two hidden layers
+    learning_rate: float = 2e-3  # Adam's, at the start; it falls linearly to zero
+    gamma: float = 0.9  # the discount to learn with, unless the scenario's is lower
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -58,7 +65,7 @@ class DeepAgent(TrainableAgent):
                 setattr(self, setting.name, whole_number(setting.name, value, 1))
             else:
                 real_number(setting.name, value, 0, 1)
-        self._loaded: Weights = {}
+        self._loaded: dict[str, np.ndarray] = {}
         self._policy: Any = None
 
     def _policy_options(self) -> dict[str, Any]:
@@ -76,15 +83,18 @@ class DeepAgent(TrainableAgent):
 
     def prepare(self, task: Task) -> None:
         self._features = Features(task, describe_channels=self.any_size)
-        self._subsets = Subsets(task.n, task.k) if few_subsets(task) and not self.any_size else None
-        actions: spaces.Space[Any] = self._subsets.space if self._subsets else wide_box(task.n)
+        self._discrete = few_subsets(task) and not self.any_size
+        actions: spaces.Space[Any] = wide_box(task.n)
+        if self._discrete:  # in the environment's order
+            self._subsets = np.array(list(itertools.combinations(range(task.n), task.k)))
+            actions = spaces.Discrete(len(self._subsets))
         self._spaces = wide_box(task.n, self._features.width), actions
         with torch.random.fork_rng():
             self._adopt(
                 self.policy_class(*self._spaces, lambda _: 0.0, **self._policy_options()), self.weights()
             )
 
-    def _adopt(self, policy: Any, weights: Weights) -> None:
+    def _adopt(self, policy: Any, weights: dict[str, np.ndarray]) -> None:
         if weights:
             try:
                 policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
@@ -95,11 +105,10 @@ class DeepAgent(TrainableAgent):
         self._policy = policy
 
     def train(self, training: Training) -> None:
-        task = self.task
         envs = training.make_envs(
             self.num_envs,
-            action_mode="discrete" if self._subsets else "scores",
-            reward_mode="expected" if task.track in ("known", "noisy") else "realised",
+            action_mode="discrete" if self._discrete else "scores",
+            reward_mode="expected" if self.task.expected_rewards else "realised",
         )
 
         def report(*_: object) -> bool:
@@ -120,19 +129,19 @@ class DeepAgent(TrainableAgent):
             self._adopt(model.policy, self.weights() if training.resumed else {})
             model.learn(training.steps, report, log_interval=10**9)
 
-    def weights(self) -> Weights:
+    def weights(self) -> dict[str, np.ndarray]:
         if self._policy is None:
             return self._loaded
         return {name: tensor.numpy().copy() for name, tensor in self._policy.state_dict().items()}
 
-    def load_weights(self, weights: Weights) -> None:
+    def load_weights(self, weights: dict[str, np.ndarray]) -> None:
         self._loaded, self._policy = weights, None
 
     def reset(self, batch: Batch) -> None:
         self._network = copy.deepcopy(self._scorer()).double()
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         with torch.no_grad(), _one_thread():
             scores = self._network(torch.from_numpy(self._features(observations))).numpy()
         scores = np.round(scores, 8)  # the last digits of a matrix product depend on the batch size
-        return self._subsets.table[scores.argmax(axis=1)] if self._subsets else top_k(scores, self.task.k)
+        return self._subsets[scores.argmax(axis=1)] if self._discrete else top_k(scores, self.task.k)

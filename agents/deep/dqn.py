@@ -18,14 +18,14 @@ class DQN(DeepAgent):
     algorithm = stable_baselines3.DQN
     policy_class = DQNPolicy
 
-    num_envs: int = 128
-    batch_size: int = 256
-    train_freq: int = 1
-    learning_starts: int = 1024
-    buffer_size: int = 200_000
-    target_update_interval: int = 8192
-    exploration_fraction: float = 0.3
-    exploration_final_eps: float = 0.05
+    num_envs: int = 128  # parallel training environments
+    batch_size: int = 256  # transitions in a gradient step
+    train_freq: int = 1  # steps of the parallel environments between gradient steps
+    learning_starts: int = 1024  # steps of random play before the first gradient step
+    buffer_size: int = 200_000  # transitions kept for replay
+    target_update_interval: int = 8192  # steps between copies to the target network
+    exploration_fraction: float = 0.3  # the share of training over which random choices become rarer
+    exploration_final_eps: float = 0.05  # the chance of a random choice after that
 
     def prepare(self, task: Task) -> None:
         if not few_subsets(task):

@@ -9,12 +9,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from rmab_gym import Task
-from rmab_gym.base.arrays import Floats
-from rmab_gym.processes.belief import stationary
-from rmab_gym.views.history import FIELDS
+from rmab_gym import Task, stationary_belief
 
 _UNBOUNDED = 1e30
+_HISTORY_FIELDS = 8
 
 
 class Features:
@@ -32,17 +30,19 @@ class Features:
         else:
             p01, p11 = task.model.p01, task.model.p11
             self._swing = np.maximum(np.abs(p11 - p01), 0.05)
-        self._p01, self._p11, self._limit = p01, p11, stationary(p01, p11)
+        self._p01, self._p11, self._limit = p01, p11, stationary_belief(p01, p11)
         earning = float(np.mean(self._limit * task.rates))
         self._typical_reward = task.k * earning * (1 - task.sensing_error)
         self._reward_spread = 0.25 * task.k**0.5 * float(np.mean(self._swing * task.rates)) or 1.0
         self._rates = task.rates / (earning or 1.0)
-        self.width = self(np.zeros((1, task.n * (len(FIELDS) if task.prior else 1)))).shape[2]
+        self.width = self(
+            np.zeros((1, task.n * (_HISTORY_FIELDS if task.observation == "history" else 1)))
+        ).shape[2]
 
-    def __call__(self, observations: Floats) -> Floats:
-        if self.task.prior:
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        if self.task.observation == "history":
             return self._of_history(observations.reshape(len(observations), self.task.n, -1))
-        surprise: Floats = (observations - self._limit) / self._swing
+        surprise = (observations - self._limit) / self._swing
         if not self._describe:
             return surprise[:, :, None]
         # In logarithms a rate is an offset, which carries over to rates that training did not meet.
@@ -51,7 +51,7 @@ class Features:
         chances = [2 * belief - 1 for belief in (observations, self._p01, self._p11)]
         return np.stack(np.broadcast_arrays(surprise, *earnings, *chances), axis=2)
 
-    def _of_history(self, history: Floats) -> Floats:
+    def _of_history(self, history: np.ndarray) -> np.ndarray:
         """Smoothed frequencies, and how few readings each rests on."""
         last, age, bad, good, n00, n01, n10, n11 = np.moveaxis(history, 2, 0)
         counts = (bad + good, n00 + n01, n10 + n11)
@@ -63,7 +63,7 @@ class Features:
         chances = [4 * chance - 2 for chance in (share, p01, p11)]
         return np.stack([2 * (belief * self._rates - 1), *chances, *doubts, np.log1p(age) / 3], axis=2)
 
-    def reward(self, rewards: Floats) -> Floats:
+    def reward(self, rewards: np.ndarray) -> np.ndarray:
         return (rewards - self._typical_reward) / self._reward_spread
 
 

@@ -16,11 +16,11 @@ class PPO(DeepAgent):
     algorithm = stable_baselines3.PPO
     policy_class = ActorCriticPolicy
 
-    n_steps: int = 32
-    batch_size: int = 1024
-    n_epochs: int = 4
-    gae_lambda: float = 0.6
-    ent_coef: float = 0.01
+    n_steps: int = 32  # slots that each environment plays between updates
+    batch_size: int = 1024  # transitions in a gradient step
+    n_epochs: int = 4  # passes over the transitions in an update
+    gae_lambda: float = 0.6  # how far advantages look ahead: 0 is one slot, 1 is all
+    ent_coef: float = 0.01  # the weight of the bonus for staying random
 
     def _scorer(self) -> nn.Module:
         return nn.Sequential(nn.Flatten(), self._policy.mlp_extractor.policy_net, self._policy.action_net)

@@ -68,8 +68,7 @@ class SharedPolicy(BasePolicy):
         return self.predict_values(features), self._log_prob(logits, actions), -(first.exp() * first).sum(1)
 
     def predict_values(self, features: Tensor) -> Tensor:
-        values: Tensor = self.critic(features).sum(1, keepdim=True) / features.shape[1] ** 0.5
-        return values
+        return self.critic(features).sum(1, keepdim=True) / features.shape[1] ** 0.5
 
     def _log_prob(self, logits: Tensor, actions: Tensor) -> Tensor:
         return plackett_luce_log_prob(logits, actions.topk(self.k).indices)
@@ -85,14 +84,13 @@ class IndexPPO(PPO):
     policy_class = SharedPolicy  # type: ignore[assignment]
     any_size = True
 
-    width: int = 24
-    learning_rate: float = 5e-3
-    n_epochs: int = 2
-    gae_lambda: float = 0.4
+    width: int = 24  # units in each hidden layer of the shared network
+    learning_rate: float = 5e-3  # Adam's, at the start; it falls linearly to zero
+    n_epochs: int = 2  # passes over the transitions in an update
+    gae_lambda: float = 0.4  # how far advantages look ahead: 0 is one slot, 1 is all
 
     def _policy_options(self) -> dict[str, Any]:
         return {"width": self.width, "k": self.task.k}
 
     def _scorer(self) -> nn.Module:
-        actor: nn.Module = self._policy.actor
-        return actor
+        return self._policy.actor

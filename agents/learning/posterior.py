@@ -5,18 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmab_gym import Agent, Batch, Task, top_k, whittle_index
-from rmab_gym.base.arrays import Bools, Floats, Ints
-from rmab_gym.base.compiled import kernel
-from rmab_gym.base.errors import real_number, whole_number
-from rmab_gym.processes.belief import advance_by, limit_of, stationary
+from rmab_gym import (
+    Agent,
+    Batch,
+    Task,
+    belief_after,
+    kernel,
+    real_number,
+    stationary_belief,
+    top_k,
+    whittle_index,
+    whole_number,
+)
 
 _LONGEST_GAP = 256
 
 
 @kernel
 def _update(
-    weights: Floats, grid: Floats, chances: Floats, last: Ints, age: Ints, channels: Ints, seen: Bools
+    weights: np.ndarray,
+    grid: np.ndarray,
+    chances: np.ndarray,
+    last: np.ndarray,
+    age: np.ndarray,
+    channels: np.ndarray,
+    seen: np.ndarray,
 ) -> None:
     """Bayes' rule for each reading, given the channel's previous one, however long ago."""
     for e in range(len(channels)):
@@ -28,7 +41,7 @@ def _update(
             elif gap < chances.shape[1]:
                 good = chances[last[e, channel], gap]
             else:
-                good = np.array([advance_by(last[e, channel], gap, p01, p11) for p01, p11 in grid])
+                good = np.array([belief_after(last[e, channel], gap, p01, p11) for p01, p11 in grid])
             posterior = weights[e, channel]
             for point in range(len(grid)):
                 # The floor keeps a reading that the prior rules out from emptying the posterior.
@@ -41,19 +54,23 @@ def _update(
 
 
 @kernel
-def _beliefs(parameters: Floats, last: Ints, age: Ints) -> Floats:
+def _beliefs(parameters: np.ndarray, last: np.ndarray, age: np.ndarray) -> np.ndarray:
     beliefs = np.empty(last.shape)
     for e in range(last.shape[0]):
         for channel in range(last.shape[1]):
             p01, p11 = parameters[e, channel]
             unseen = last[e, channel] < 0
-            belief = limit_of(p01, p11) if unseen else advance_by(last[e, channel], age[e, channel], p01, p11)
+            belief = (
+                stationary_belief(p01, p11)
+                if unseen
+                else belief_after(last[e, channel], age[e, channel], p01, p11)
+            )
             beliefs[e, channel] = min(max(belief, 0.0), 1.0)
     return beliefs
 
 
 @kernel
-def _sample(weights: Floats, uniforms: Floats) -> Ints:
+def _sample(weights: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     points = np.empty(uniforms.shape, np.int64)
     for e in range(uniforms.shape[0]):
         for channel in range(uniforms.shape[1]):
@@ -67,12 +84,12 @@ def _sample(weights: Floats, uniforms: Floats) -> Ints:
 
 @dataclass
 class _PosteriorAgent(Agent):
-    """Keeps posteriors on a `grid` x `grid` lattice, and picks parameters every `period` slots."""
+    """Keeps a posterior over each channel's p01 and p11, on a lattice."""
 
-    grid: int = 20
-    period: int = 10
+    grid: int = 20  # values of p01, and of p11, that a posterior tells apart
+    period: int = 10  # slots between picks of the parameters
 
-    def _pick(self) -> Floats:
+    def _pick(self) -> np.ndarray:
         """(p01, p11) for each episode and channel."""
         raise NotImplementedError
 
@@ -84,17 +101,17 @@ class _PosteriorAgent(Agent):
             axis.ravel() for axis in np.meshgrid(*(low + (high - low) * middles for low, high in ranges))
         )
         self._points = np.column_stack([p01, p11])
-        limit, gaps = stationary(p01, p11), np.arange(_LONGEST_GAP)[:, None]
+        gaps = np.arange(_LONGEST_GAP)[:, None]
         # The chance of good by last state and gap. No gap is 0, so that row serves first readings.
-        self._chances = np.stack([limit + (state - limit) * (p11 - p01) ** gaps for state in (0, 1)])
-        self._chances[0, 0] = limit
+        self._chances = np.stack([belief_after(state, gaps, p01, p11) for state in (0, 1)])
+        self._chances[0, 0] = stationary_belief(p01, p11)
 
     def reset(self, batch: Batch) -> None:
         shape = batch.size, self.task.n
         self._weights = np.full((*shape, len(self._points)), 1 / len(self._points))
         self._last, self._age, self._slot = np.full(shape, -1), np.zeros(shape, np.int64), 0
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         if self._slot % self.period == 0:
             self._parameters = self._pick()
         self._slot += 1
@@ -104,14 +121,14 @@ class _PosteriorAgent(Agent):
         )
         return top_k(index, task.k, beliefs * task.rates)
 
-    def observe(self, channels: Ints, seen: Bools) -> None:
+    def observe(self, channels: np.ndarray, seen: np.ndarray) -> None:
         _update(self._weights, self._points, self._chances, self._last, self._age, channels, seen)
 
 
 class Thompson(_PosteriorAgent):
     """Thompson sampling: Whittle's policy for parameters drawn from the posterior."""
 
-    def _pick(self) -> Floats:
+    def _pick(self) -> np.ndarray:
         return self._points[_sample(self._weights, self.batch.uniform(self.task.n))]
 
 
@@ -123,7 +140,7 @@ class PlugIn(_PosteriorAgent):
     By default that is 1000 slots on the drift track, and it never forgets elsewhere.
     """
 
-    memory: float | None = None
+    memory: float | None = None  # slots after which, on average, a posterior is forgotten
 
     def prepare(self, task: Task) -> None:
         super().prepare(task)
@@ -132,7 +149,7 @@ class PlugIn(_PosteriorAgent):
             1 - 1 / real_number("memory", default if self.memory is None else self.memory, 1)
         ) ** self.period
 
-    def _pick(self) -> Floats:
+    def _pick(self) -> np.ndarray:
         if self._kept < 1:
             self._weights *= self._kept
             self._weights += (1 - self._kept) / len(self._points)

@@ -4,16 +4,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rmab_gym import Batch, InputError, NotApplicable, Task, TrainableAgent, Training, top_k
-from rmab_gym.base.arrays import Bools, Floats, Ints
-from rmab_gym.base.compiled import kernel
-from rmab_gym.base.errors import real_number, whole_number
-from rmab_gym.harness.trainable import Weights
+from rmab_gym import (
+    Batch,
+    InputError,
+    NotApplicable,
+    Task,
+    TrainableAgent,
+    Training,
+    kernel,
+    real_number,
+    top_k,
+    whole_number,
+)
 
 
 @kernel
 def _learn(
-    q: Floats, index: Floats, visits: Floats, before: Ints, after: Ints, discount: float, index_step: float
+    q: np.ndarray,
+    index: np.ndarray,
+    visits: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    discount: float,
+    index_step: float,
 ) -> None:
     """One slot of every episode and channel, at rate 1.
 
@@ -46,10 +59,10 @@ class QWI(TrainableAgent):
     older readings and channels never read.
     """
 
-    ages: int = 6
-    num_envs: int = 64
+    ages: int = 6  # slots for which a reading keeps states of its own
+    num_envs: int = 64  # parallel training environments
     exploration: float = 0.5  # the share of slots with a random choice, during training
-    index_step: float = 0.02
+    index_step: float = 0.02  # the first step size of the index; it falls linearly to zero
 
     def __post_init__(self) -> None:
         self._old = 2 * whole_number("ages", self.ages, 1, 100)
@@ -62,14 +75,13 @@ class QWI(TrainableAgent):
                 "It learns a table for each channel, but here channels are drawn anew in each episode."
             )
 
-    def _following(self, states: Ints, channels: Ints, seen: Bools) -> Ints:
+    def _following(self, states: np.ndarray, channels: np.ndarray, seen: np.ndarray) -> np.ndarray:
         following = np.minimum(states + 2, self._old)
         np.put_along_axis(following, channels, seen, axis=1)
         return following
 
-    def _scores(self, states: Ints) -> Floats:
-        scores: Floats = self._tables["index"][np.arange(self.task.n), states] * self.task.rates
-        return scores
+    def _scores(self, states: np.ndarray) -> np.ndarray:
+        return self._tables["index"][np.arange(self.task.n), states] * self.task.rates
 
     def train(self, training: Training) -> None:
         shape = self.task.n, self._old + 1
@@ -99,10 +111,10 @@ class QWI(TrainableAgent):
                 states[:] = self._old
             training.report()
 
-    def weights(self) -> Weights:
+    def weights(self) -> dict[str, np.ndarray]:
         return {name: table.copy() for name, table in self._tables.items()}
 
-    def load_weights(self, weights: Weights) -> None:
+    def load_weights(self, weights: dict[str, np.ndarray]) -> None:
         n, states = len(weights.get("index", ())), self._old + 1
         shapes = {"q": (n, states, 2, states), "index": (n, states), "visits": (n, states, 2)}
         if {name: table.shape for name, table in weights.items()} != shapes:
@@ -112,8 +124,8 @@ class QWI(TrainableAgent):
     def reset(self, batch: Batch) -> None:
         self._states = np.full((batch.size, self.task.n), self._old)
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         return top_k(self._scores(self._states), self.task.k)
 
-    def observe(self, channels: Ints, seen: Bools) -> None:
+    def observe(self, channels: np.ndarray, seen: np.ndarray) -> None:
         self._states = self._following(self._states, channels, seen)

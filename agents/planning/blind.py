@@ -3,13 +3,12 @@
 import numpy as np
 
 from rmab_gym import Agent, Batch, top_k
-from rmab_gym.base.arrays import Floats, Ints
 
 
 class Random(Agent):
     """K channels drawn uniformly in every slot."""
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         return top_k(self.batch.uniform(self.task.n), self.task.k)
 
 
@@ -19,6 +18,6 @@ class RoundRobin(Agent):
     def reset(self, batch: Batch) -> None:
         self._next = np.arange(self.task.k)
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         channels, self._next = self._next, (self._next + self.task.k) % self.task.n
         return np.tile(channels, (len(observations), 1))

@@ -4,8 +4,9 @@ import contextlib
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from rmab_gym import Agent, Batch, NotApplicable, Task, solve
-from rmab_gym.base.arrays import Bools, Floats, Ints
 
 _SHORT_HORIZON = 50
 
@@ -17,8 +18,8 @@ class ExactDP(Agent):
     Its only budget is memory, so that its policy is the same on every machine.
     """
 
-    tol: float = 1e-6
-    max_memory_gb: float = 0.5
+    tol: float = 1e-6  # how near to optimal its policy must be proven, in the score's unit
+    max_memory_gb: float = 0.5  # the solver's budget
 
     def prepare(self, task: Task) -> None:
         if task.track != "known":
@@ -36,8 +37,8 @@ class ExactDP(Agent):
     def reset(self, batch: Batch) -> None:
         self._solution.policy.reset(batch.size)
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         return self._solution.policy.act()
 
-    def observe(self, channels: Ints, seen: Bools) -> None:
+    def observe(self, channels: np.ndarray, seen: np.ndarray) -> None:
         self._solution.policy.observe(channels, seen)

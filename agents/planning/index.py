@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from rmab_gym import Arms, IndexAgent, NotApplicable, Task, top_k, whittle_index
-from rmab_gym.base.arrays import Floats
-from rmab_gym.processes.belief import stationary
+from rmab_gym import Arms, IndexAgent, NotApplicable, Task, stationary_belief, top_k, whittle_index
 
 
 class Whittle(IndexAgent):
@@ -12,7 +10,7 @@ class Whittle(IndexAgent):
 
     oracle = True
 
-    def index(self, arms: Arms) -> Floats:
+    def index(self, arms: Arms) -> np.ndarray:
         return whittle_index(arms.belief, arms.p01, arms.p11, arms.rate, self.task.discount)
 
     def caveat(self, task: Task) -> str:
@@ -32,7 +30,7 @@ class StaleWhittle(Whittle):
 class Myopic(IndexAgent):
     """The highest expected reward in this slot."""
 
-    def index(self, arms: Arms) -> Floats:
+    def index(self, arms: Arms) -> np.ndarray:
         return arms.belief * arms.rate
 
 
@@ -42,9 +40,9 @@ class BestFixed(IndexAgent):
     def prepare(self, task: Task) -> None:
         model = task.model
         frozen = model.p11 - model.p01 == 1
-        share = np.where(frozen, model.initial_belief, stationary(model.p01, model.p11))
+        share = np.where(frozen, model.initial_belief, stationary_belief(model.p01, model.p11))
         self._chosen = np.zeros(task.n)
         self._chosen[top_k(share * task.rates, task.k)] = 1
 
-    def index(self, arms: Arms) -> Floats:
+    def index(self, arms: Arms) -> np.ndarray:
         return self._chosen[arms.channel]

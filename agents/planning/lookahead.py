@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 
-from rmab_gym import Agent, NotApplicable, SingleArm, Task, upper_bound, whittle_index
-from rmab_gym.base.arrays import Floats, Ints
-from rmab_gym.base.compiled import kernel
-from rmab_gym.base.errors import whole_number
+from rmab_gym import Agent, NotApplicable, SingleArm, Task, kernel, upper_bound, whittle_index, whole_number
 
 _NEARLY_ONE = 1 - 1e-6  # at this discount, differences of values are the average-reward biases
 _MAX_READINGS = 6
@@ -18,8 +15,14 @@ _TRIAL_EPISODES, _TRIAL_SLOTS, _TRIAL_MAX_CHANNELS = 128, 200, 64
 
 @kernel
 def _best_choices(
-    belief: Floats, rates: Floats, rest: Floats, gain: Floats, order: Ints, choices: Ints, discount: float
-) -> Ints:
+    belief: np.ndarray,
+    rates: np.ndarray,
+    rest: np.ndarray,
+    gain: np.ndarray,
+    order: np.ndarray,
+    choices: np.ndarray,
+    discount: float,
+) -> np.ndarray:
     """For each episode, the choice with the highest value over two slots.
 
     `rest` and `gain`, shaped (3, episodes, channels), are each channel's
@@ -63,7 +66,7 @@ def _best_choices(
 
 
 @kernel
-def _keep_highest(ascending: Floats, value: float) -> None:
+def _keep_highest(ascending: np.ndarray, value: float) -> None:
     if value > ascending[0]:
         at = 0
         while at + 1 < len(ascending) and ascending[at + 1] < value:
@@ -76,13 +79,12 @@ def _keep_highest(ascending: Floats, value: float) -> None:
 class Lookahead(Agent):
     """Plans two slots ahead, valuing what follows by the single-arm values at the bound's subsidy.
 
-    It may swap any of Whittle's `swap_out` weakest choices for the `swap_in` strongest channels left out.
     The leaves ignore that channels compete, which now and then misleads it. So it first tries itself
     against Whittle on the model, and plays Whittle's policy if it loses.
     """
 
-    swap_out: int = 2
-    swap_in: int = 4
+    swap_out: int = 2  # how many of Whittle's weakest choices it may drop
+    swap_in: int = 4  # how many of the strongest other channels it may take instead
 
     def prepare(self, task: Task) -> None:
         if task.track != "known":
@@ -122,16 +124,16 @@ class Lookahead(Agent):
         loss = returns[0] - returns[1]
         return bool(loss.mean() > loss.std() / _TRIAL_EPISODES**0.5)
 
-    def _unsensed(self, belief: Floats) -> Floats:
+    def _unsensed(self, belief: np.ndarray) -> np.ndarray:
         return belief * self.task.model.p11 + (1 - belief) * self.task.model.p01
 
-    def _second_slot(self, belief: Floats) -> Floats:
+    def _second_slot(self, belief: np.ndarray) -> np.ndarray:
         """The value of resting and the gain of sensing, less a constant per channel that spares rounding."""
         after_bad, after_good = self._after_reading
         rest = self._discount * (self._arms.value(self._unsensed(belief)) - after_bad)
         return np.stack([rest, belief * (self.task.rates + self._discount * (after_good - after_bad)) - rest])
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         model = self.task.model
         index = whittle_index(observations, model.p01, model.p11, model.rates, model.discount)
         order = np.lexsort((-observations * model.rates, -index))

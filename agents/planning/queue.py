@@ -3,7 +3,6 @@
 import numpy as np
 
 from rmab_gym import Agent, Batch, NotApplicable, Task
-from rmab_gym.base.arrays import Bools, Floats, Ints
 
 
 class Queue(Agent):
@@ -27,10 +26,10 @@ class Queue(Agent):
     def reset(self, batch: Batch) -> None:
         self._queue = np.tile(self._first, (batch.size, 1))
 
-    def act(self, observations: Floats) -> Ints:
+    def act(self, observations: np.ndarray) -> np.ndarray:
         return self._queue[:, : self.task.k]
 
-    def observe(self, channels: Ints, seen: Bools) -> None:
+    def observe(self, channels: np.ndarray, seen: np.ndarray) -> None:
         waiting = self._queue[:, self.task.k :]
         queue = np.hstack([channels, waiting if self._positive else waiting[:, ::-1]])
         places = np.hstack([np.where(seen == self._positive, 0, 2), np.ones_like(waiting)])

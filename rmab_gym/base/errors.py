@@ -3,8 +3,9 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 _EXTRA_OF_MODULE = {"torch": "rl", "stable_baselines3": "rl", "distributed": "dask"}
 
@@ -34,6 +35,13 @@ def check_names(kind: str, names: Iterable[object], known: Iterable[str]) -> Non
     for name in names:
         if name not in known:
             raise unknown_name(kind, name, known)
+
+
+def checked_table(name: str, table: object, keys: list[str]) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table (a dict) with keys among {', '.join(keys)}.")
+    check_names(f"key of {name}:", table, keys)
+    return table
 
 
 def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:

@@ -46,7 +46,7 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
 
 def _ceilings(scenario: Scenario) -> list[Ceiling]:
     """The bound, and the optimum too if it can be had quickly."""
-    if scenario.track != "known":
+    if not scenario.rules.solvable:
         return []
     bound = ceiling(upper_bound(scenario).value)
     with contextlib.suppress(NotApplicable):
@@ -74,8 +74,8 @@ def _report(results: list[Result], whittle: Result | None) -> tuple[dict[str, An
         )
     columns = ["agent", "score", "realised"] + (["minus Whittle"] if whittle and len(results) > 1 else [])
     note = f"{episodes:,} episodes of {scenario.horizon:,} slots, 95% intervals."
-    if scenario.changes and scenario.changes[0].slot >= scenario.horizon:
-        note += f" No drift occurs: the first change is at slot {scenario.changes[0].slot:,}."
+    if remark := scenario.process.remark(scenario.horizon):
+        note += f" {remark}"
     if ceilings:
         note += f" Infinite horizon: {', '.join(map(str, ceilings))}."
     title = (

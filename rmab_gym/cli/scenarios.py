@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..files.traces import read_trace
+from ..harness.address import registered
 from ..harness.progress import progress_bar
-from ..harness.registry import registered
 from ..leaderboard.reporting.tables import Cell, Table
 from ..leaderboard.suite import SUITES
 from ..model.builtin import BUILTIN

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-from gymnasium import spaces
-
 from ..base.errors import InputError, check_names
 from ..model.load import ScenarioLike, load_scenario
-from ..model.scenario import KEYWORDS, Scenario
-from ..views.history import FIELDS, NEVER_SEEN
+from ..model.scenario import Scenario, scenario_keywords
+from ..processes import PROCESSES
 
 RENDER_MODES = ["ansi", "rgb_array"]
 _REWARD_MODES = ["realised", "expected"]  # in the order of the simulator's rows
@@ -17,10 +14,13 @@ _REWARD_MODES = ["realised", "expected"]  # in the order of the simulator's rows
 def choose_scenario(
     source: ScenarioLike | None, keywords: dict[str, Any], time_limit: int | None
 ) -> Scenario:
-    check_names("argument", keywords, [*KEYWORDS, "scenario", "action_mode", "reward_mode", "render_mode"])
+    check_names(
+        "argument", keywords, [*scenario_keywords(), "scenario", "action_mode", "reward_mode", "render_mode"]
+    )
     if time_limit not in (None, -1):
         keywords = keywords | {"horizon": time_limit}
-    if source is None and {"p01", "p11", "prior", "trace"} & set(keywords):
+    # `changes` alone changes the default scenario, and the other processes replace it.
+    if source is None and {"p01", "p11", *PROCESSES} & set(keywords) - {"changes"}:
         return Scenario(**keywords)
     return load_scenario("liu-zhao-7" if source is None else source, **keywords)
 
@@ -28,17 +28,9 @@ def choose_scenario(
 def reward_row(mode: str, scenario: Scenario) -> int:
     mode = "realised" if mode == "realized" else mode
     check_names("reward_mode", [mode], _REWARD_MODES)
-    if mode == "expected" and (scenario.hides_model or scenario.trace):
+    if mode == "expected" and not scenario.rules.expected_rewards:
         raise InputError(
             f"reward_mode='expected' needs the true beliefs, which the {scenario.track} track does not give. "
             "Use reward_mode='realised'."
         )
     return _REWARD_MODES.index(mode)
-
-
-def observation_space(scenario: Scenario) -> spaces.Space[Any]:
-    if not scenario.prior:
-        return spaces.Box(0, 1, (scenario.n,), np.float32)
-    low = np.tile(np.array(NEVER_SEEN, np.float32), scenario.n)
-    high = np.tile(np.array([1] + [scenario.horizon] * (len(FIELDS) - 1), np.float32), scenario.n)
-    return spaces.Box(low, high)

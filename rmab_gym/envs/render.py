@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Bits, Floats, Ints
 from ..base.errors import check_names
-from ..sim.simulator import Simulator
+from ..processes.process import Channels
 from .options import RENDER_MODES
 
 _SLOTS, _CHANNELS, _CELL = 48, 64, 12
@@ -17,11 +17,11 @@ _STATE_COLOURS = np.array([(225, 225, 225), (65, 171, 93)])
 
 
 class Film:
-    """The latest slots of one of a simulator's episodes, for its first 64 channels."""
+    """The latest slots of one of a batch's episodes, for its first 64 channels."""
 
-    def __init__(self, mode: str, simulator: Simulator, episode: int = 0) -> None:
+    def __init__(self, mode: str, hidden: Channels, episode: int = 0) -> None:
         check_names("render_mode", [mode], RENDER_MODES)
-        self._mode, self._simulator, self._episode = mode, simulator, episode
+        self._mode, self._hidden, self._episode = mode, hidden, episode
         self._slots: deque[tuple[Bits, Floats, Ints]] = deque(maxlen=_SLOTS)
 
     def clear(self) -> None:
@@ -30,15 +30,15 @@ class Film:
     def record(self, channels: Ints) -> None:
         """Call before the step that senses `channels`."""
         # Only copies: Stable-Baselines3 turns rendering on for every environment that it builds.
-        shown, simulator = (slice(_CHANNELS), self._episode), self._simulator
-        self._slots.append((simulator.good[shown].copy(), simulator.belief[shown].copy(), channels.copy()))
+        shown, hidden = (slice(_CHANNELS), self._episode), self._hidden
+        self._slots.append((hidden.good[shown].copy(), hidden.belief[shown].copy(), channels.copy()))
 
     def render(self) -> Any:
         return self._text() if self._mode == "ansi" else self._image()
 
     def _text(self) -> str:
         lines = ["channel  belief  slots, newest last (sensed: # good, x bad; not sensed: + good, . bad)"]
-        for channel, belief in enumerate(self._simulator.belief[:_CHANNELS, self._episode]):
+        for channel, belief in enumerate(self._hidden.belief[:_CHANNELS, self._episode]):
             marks = "".join(
                 ".+x#"[good[channel] + 2 * (channel in sensed)] for good, _, sensed in self._slots
             )
@@ -47,7 +47,7 @@ class Film:
 
     def _image(self) -> NDArray[np.uint8]:
         """Time runs to the right. Above are the states, below the beliefs; a dot marks a choice."""
-        rows = min(self._simulator.scenario.n, _CHANNELS)
+        rows = min(len(self._hidden.good), _CHANNELS)
         cells = np.full((2 * rows + 1, _CELL, _SLOTS, _CELL, 3), _PAPER, np.uint8)
         for column, (good, belief, sensed) in enumerate(self._slots):
             shades = np.add(_PAPER, belief[:, None] * np.subtract(_INK, _PAPER))

@@ -12,7 +12,7 @@ from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
 from .actions import Subsets, action_encoding
-from .options import RENDER_MODES, choose_scenario, observation_space, reward_row
+from .options import RENDER_MODES, choose_scenario, reward_row
 from .render import Film
 
 _INTEGERS = (np.int64, int)
@@ -65,10 +65,10 @@ class MultichannelAccessEnv(gym.Env[Observations, Any]):
         self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self._reward_row = reward_row(reward_mode, self.scenario)
         self.action_space = self._encoding.space
-        self.observation_space = observation_space(self.scenario)
+        self.observation_space = self.scenario.view.space(self.scenario.process, self.scenario.horizon)
         self.render_mode = render_mode
         self._simulator = Simulator(self.scenario, 1, single=True)
-        self._film = Film(render_mode, self._simulator) if render_mode else None
+        self._film = Film(render_mode, self._simulator.hidden) if render_mode else None
         # Decoding a common action by look-up saves a third of a step.
         common: Any = self._encoding.table[:4096] if isinstance(self._encoding, Subsets) else []
         self._channels_of = dict(enumerate(common))

@@ -14,7 +14,7 @@ from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
 from .actions import action_encoding
-from .options import choose_scenario, observation_space, reward_row
+from .options import choose_scenario, reward_row
 from .render import Film
 from .single import MultichannelAccessEnv
 
@@ -47,11 +47,13 @@ class MultichannelAccessVectorEnv(VectorEnv[Observations, Any, Any]):
         self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self._reward_row = reward_row(reward_mode, self.scenario)
         self.single_action_space = self._encoding.space
-        self.single_observation_space = observation_space(self.scenario)
+        self.single_observation_space = self.scenario.view.space(self.scenario.process, self.scenario.horizon)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.render_mode = render_mode
-        self._films = [Film(render_mode, self._simulator, e) for e in range(num_envs)] if render_mode else []
+        self._films = (
+            [Film(render_mode, self._simulator.hidden, e) for e in range(num_envs)] if render_mode else []
+        )
         self._keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=np.uint64)
         self._episodes = np.zeros(num_envs, np.int64)
         # Each episode ends at a known step count, so most steps compare two ints and no arrays.

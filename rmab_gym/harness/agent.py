@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Words
-from ..base.errors import InputError, NotApplicable, whole_number
+from ..base.errors import InputError, whole_number
 from ..base.streams import take_uniforms
-from ..model.options import Prior
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, model_is_hidden
+from ..processes.drawn import Prior
 from ..sim.select import top_k
 
 
@@ -24,6 +24,8 @@ class Task:
     discount: float
     horizon: int
     sensing_error: float
+    observation: str  # the view's name, such as "beliefs"
+    expected_rewards: bool  # whether environments offer reward_mode="expected"
     prior: Prior | None
     _model: Scenario | None
 
@@ -34,16 +36,26 @@ class Task:
         It is the truth only there: under drift it is the model at slot 0, and on a trace a fit.
         """
         if self._model is None:
-            raise NotApplicable("It needs p01 and p11, which the unknown track hides.")
+            raise model_is_hidden(self.track)
         return self._model
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Task":
-        s = scenario
-        model = (
-            None if s.prior else Scenario(s.p01, s.p11, s.rates, s.k, s.discount, s.horizon, s.initial_belief)
+        shared = {name: getattr(scenario, name) for name in ("k", "discount", "horizon")}
+        model = None
+        if scenario.rules.tells_model and (stated := scenario.process.stated):
+            model = Scenario(rates=scenario.rates, **stated._asdict(), **shared)
+        return cls(
+            track=scenario.track,
+            n=scenario.n,
+            rates=scenario.rates.copy(),
+            sensing_error=scenario.sensing_error,
+            observation=scenario.observation,
+            expected_rewards=scenario.rules.expected_rewards,
+            prior=scenario.prior,
+            _model=model,
+            **shared,
         )
-        return cls(s.track, s.n, s.k, s.rates.copy(), s.discount, s.horizon, s.sensing_error, s.prior, model)
 
 
 class Batch:

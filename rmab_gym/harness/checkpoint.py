@@ -19,7 +19,7 @@ from .trainable import Weights
 MANIFEST = "checkpoint.json"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Checkpoint:
     agent: str
     settings: dict[str, Any]
@@ -39,20 +39,16 @@ class Checkpoint:
         return f"weights-{self.weights_sha256[:12]}.safetensors"
 
     def check_fits(self, scenario: Scenario, any_size: bool) -> None:
-        if self.observation != observation_kind(scenario):
+        if self.observation != scenario.view.noun:
             raise NotApplicable(
                 f"It was trained to observe a {self.observation}, but the {scenario.track} track shows a "
-                f"{observation_kind(scenario)}. Train it on this track."
+                f"{scenario.view.noun}. Train it on this track."
             )
         if not any_size and (self.n, self.k) != (scenario.n, scenario.k):
             raise NotApplicable(
                 f"It was trained for N = {self.n}, K = {self.k} ({self.scenario}), but this scenario has "
                 f"N = {scenario.n}, K = {scenario.k}. Train it on this scenario."
             )
-
-
-def observation_kind(scenario: Scenario) -> str:
-    return "history" if scenario.prior else "belief"
 
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint, weights: Weights) -> None:

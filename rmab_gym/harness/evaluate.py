@@ -76,8 +76,7 @@ def prepare(agent: Agent, scenario: Scenario) -> None:
 def checked_episodes(scenario: Scenario, episodes: int) -> int:
     """How many episodes will be played: a trace has only so many windows that do not overlap."""
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    if scenario.trace:
-        episodes = min(episodes, (len(scenario.trace.states) - scenario.trace.split) // scenario.horizon)
+    episodes = int(min(episodes, scenario.process.most_episodes(scenario.horizon)))
     if scenario.horizon > MAX_SLOTS or episodes * scenario.horizon * scenario.n > MAX_CHANNEL_SLOTS:
         raise InputError(
             f"{episodes:,} episodes of {scenario.horizon:,} slots and {scenario.n:,} channels are over "
@@ -108,8 +107,8 @@ def evaluate(
     origin = origin_of(player)
     if origin.untrained:
         raise InputError(
-            f"{origin.name} must be trained first. Run `rmab-gym train {origin.spec or 'AGENT'} SCENARIO "
-            f"--out run`, then give `{checkpoint_spec(origin, 'run')}` as the agent."
+            f"{origin.name} must be trained first. Run `rmab-gym train {origin.address.code or 'AGENT'} "
+            f"SCENARIO --out run`, then give `{checkpoint_spec(origin, 'run')}` as the agent."
         )
     with (
         naming(player, scenario),
@@ -121,9 +120,16 @@ def evaluate(
     score = estimate(returns)
     caveat = "oracle" if player.oracle and scenario.hides_model else player.caveat(player.task)
     return Result(
-        score.mean, score.ci, returns, estimate(realised), slot_means if curve else None,
-        origin.name, caveat, scenario, seed,
-    )  # fmt: skip
+        mean=score.mean,
+        ci=score.ci,
+        returns=returns,
+        realised=estimate(realised),
+        curve=slot_means if curve else None,
+        agent=origin.name,
+        caveat=caveat,
+        scenario=scenario,
+        seed=seed,
+    )
 
 
 def compare(result: Result, other: Result) -> Comparison:

@@ -13,8 +13,9 @@ from ..base.errors import InputError
 from ..base.streams import Purpose, starts_under_seed
 from ..base.threads import in_threads, spans, thread_count
 from ..model.scenario import Scenario
+from ..processes.process import first_states
 from ..sim import fused
-from ..sim.simulator import Simulator, first_states
+from ..sim.simulator import Simulator
 from .agent import Agent, Arms, Batch, IndexAgent, priorities
 
 _BATCH_CELLS = 2**16  # episodes times channels on the general path
@@ -59,7 +60,7 @@ class Rollout:
 
     def _rank_table(self, agent: Agent) -> fused.RankTable | None:
         scenario = self.scenario
-        if scenario.track != "known" or not isinstance(agent, IndexAgent):
+        if not scenario.rules.solvable or not isinstance(agent, IndexAgent):
             return None
         if any(
             getattr(type(agent), name) is not getattr(IndexAgent, name)
@@ -90,24 +91,21 @@ class Rollout:
 
     def _play_general(self, agent: Agent, part: slice) -> tuple[Floats, Floats]:
         scenario, size = self.scenario, part.stop - part.start
-        simulator, rows = Simulator(scenario, size), None
-        if scenario.trace and self.purpose == Purpose.EVALUATION:
-            rows = scenario.trace.split + scenario.horizon * np.arange(part.start, part.stop)
-        simulator.reset(starts_under_seed(self.seed, part, self.purpose), rows=rows)
+        simulator = Simulator(scenario, size)
+        held_out = np.arange(part.start, part.stop) if self.purpose == Purpose.EVALUATION else None
+        simulator.reset(starts_under_seed(self.seed, part, self.purpose), held_out=held_out)
         agent.batch = Batch(starts_under_seed(self.seed, part, Purpose.AGENT))
         agent.reset(agent.batch)
         returns, curve = np.zeros((2, size)), self._empty_curve()
         told_truth = agent.oracle and scenario.hides_model
         for slots in spans(scenario.horizon, 2**16):
             for slot, weight in enumerate(self._weights(slots), slots.start):
-                chosen = agent.act(simulator.reveal() if told_truth else simulator.observe(np.float64))
+                chosen = agent.act(simulator.hidden.reveal() if told_truth else simulator.observe(np.float64))
                 channels = _checked(chosen, size, scenario)
                 _, seen = simulator.step(channels)
-                # A trace has no true belief to take an expectation under.
-                rewards = simulator.rewards[[0, 0]] if scenario.trace else simulator.rewards
-                returns += weight * rewards
+                returns += weight * simulator.rewards
                 if self.curve:
-                    curve[slot] = rewards[1].sum()
+                    curve[slot] = simulator.rewards[1].sum()
                 agent.observe(channels, seen)
                 self.advance(size)
         return returns, curve

@@ -16,7 +16,7 @@ from ..files.stored import check_writable, write_atomically
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
 from .agent import Agent
-from .checkpoint import MANIFEST, Checkpoint, observation_kind, read_checkpoint, save_checkpoint
+from .checkpoint import MANIFEST, Checkpoint, read_checkpoint, save_checkpoint
 from .evaluate import checked_episodes, labelled, naming, prepare
 from .plots import plot_lines
 from .progress import progress_bar
@@ -65,9 +65,18 @@ def train(
     folder = None if out is None else Path(out)
     planned = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)
     state = Checkpoint(
-        origin.spec or origin.name, origin.settings, scenario.name, scenario.hash, scenario.n, scenario.k,
-        observation_kind(scenario), seed, steps=0, planned_steps=planned, curve=[],
-    )  # fmt: skip
+        agent=origin.address.code or origin.name,
+        settings=origin.settings,
+        scenario=scenario.name,
+        scenario_hash=scenario.hash,
+        n=scenario.n,
+        k=scenario.k,
+        observation=scenario.view.noun,
+        seed=seed,
+        steps=0,
+        planned_steps=planned,
+        curve=[],
+    )
     if folder and (folder / MANIFEST).exists() and not overwrite:
         if not resume:
             raise InputError(

@@ -21,7 +21,7 @@ OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
 Notify = Callable[[str], None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
     """docs/formats.md describes the fields."""
 

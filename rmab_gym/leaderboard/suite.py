@@ -8,9 +8,8 @@ from typing import Any
 
 from ..base.errors import InputError, check_names, real_number, unknown_name, whole_number
 from ..files.text import read_toml
-from ..harness.checkpoint import MANIFEST
+from ..harness.address import Address
 from ..harness.evaluate import checked_episodes
-from ..harness.registry import registered
 from ..harness.train import DEFAULT_STEPS
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario, relative_to
@@ -116,8 +115,4 @@ def _entrant(table: dict[str, Any], folder: Path) -> Entrant:
     spec, name, settings = table.get("agent"), table.get("name"), table.get("settings", {})
     if not isinstance(spec, str) or not isinstance(name, str | None) or not isinstance(settings, dict):
         raise InputError('Write an agent as { agent = "ppo", name = "wide", settings = { width = 128 } }.')
-    if (folder / spec / MANIFEST).exists() and spec not in registered():
-        return Entrant(str((folder / spec).absolute()), name, settings)
-    code, at, checkpoint = spec.partition("@")
-    code = str(folder / code) if ".py:" in code else code
-    return Entrant(f"{code}@{folder / checkpoint}" if at else code, name, settings)
+    return Entrant(str(Address.parse(spec, folder)), name, settings)

@@ -2,23 +2,26 @@
 
 import functools
 import hashlib
-import inspect
 import math
-import os
-from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import MAX_RATE, Floats, floats_within, per_channel
-from ..base.errors import InputError, NotApplicable, check_names, real_number, whole_number
-from ..processes.belief import stationary
-from ..processes.fit import transition_estimates
-from .options import MAX_CHANNELS, Change, Prior, Trace, parse_changes, parse_prior, parse_trace
+from ..base.arrays import MAX_RATE, Floats, per_channel
+from ..base.errors import NotApplicable, check_names, real_number, whole_number
+from ..processes import PROCESSES, parse_process
+from ..processes.drawn import Prior
+from ..processes.process import MAX_HORIZON, Chains, hash_part
+from ..processes.replayed import Trace
+from ..processes.scheduled import Change
+from ..views import VIEWS
+from .tracks import TRACKS, track_of
 
-MAX_HORIZON = 10**12  # with MAX_CHANNELS, keeps an episode inside its random stream
-TRACKS = ("known", "unknown", "drift", "noisy", "trace")
+_OWN_KEYWORDS = [*Chains._fields, "rates", "k", "discount", "horizon", "sensing_error", "name"]
+
+
+def scenario_keywords() -> list[str]:
+    return [*_OWN_KEYWORDS, *PROCESSES]
 
 
 class Scenario:
@@ -46,12 +49,8 @@ class Scenario:
     discount: float
     horizon: int
     sensing_error: float
-    prior: Prior | None
-    changes: tuple[Change, ...]
-    trace: Trace | None
+    track: str
     name: str
-    _model: tuple[Floats, Floats, Floats] | None
-    _keywords: dict[str, Any]
 
     def __init__(
         self,
@@ -64,104 +63,91 @@ class Scenario:
         initial_belief: ArrayLike | None = None,
         *,
         sensing_error: float = 0.0,
-        prior: Mapping[str, Any] | None = None,
-        changes: Sequence[Mapping[str, Any]] = (),
-        trace: Mapping[str, Any] | str | os.PathLike[str] | None = None,
         name: str = "custom",
-        **unknown: NoReturn,
+        **process: Any,
     ) -> None:
-        check_names("scenario key", unknown, KEYWORDS)
-        sensing_error = real_number("sensing_error", sensing_error, 0, 1)
-        discount = real_number("discount", discount, 0, 1)
-        if trace is not None and (prior is not None or changes or sensing_error):
-            raise InputError("A trace is replayed as it is. Remove prior, changes and sensing_error.")
-        if prior is not None and (changes or any(given is not None for given in (p01, p11, initial_belief))):
-            raise InputError(
-                "A prior replaces p01, p11, initial_belief and changes. Remove them, or the prior."
-            )
-        replay = None if trace is None else parse_trace(trace)
-        drawn = None if prior is None else parse_prior(prior)
-        model = None if drawn else _checked_model(p01, p11, rates, initial_belief, replay)
-        n = len(model[0]) if model else drawn.channels if drawn else 0
-        fields: dict[str, Any] = {
-            "k": whole_number(f"k (the channels sensed, out of {n})", k, 1, n),
-            "rates": per_channel("rates", 1.0 if rates is None else rates, n, MAX_RATE),
-            "discount": discount,
-            "sensing_error": sensing_error,
-            "trace": replay,
-            "name": str(name),
-        }
-        vars(self).update(
-            fields,
-            n=n,
-            horizon=_checked_horizon(horizon, discount, replay),
-            prior=drawn,
-            changes=parse_changes(changes, model[0], model[1]) if model else (),
-            _model=model,
+        check_names("scenario key", process, scenario_keywords())
+        self.name = str(name)
+        self.discount = real_number("discount", discount, 0, 1)
+        self.sensing_error = real_number("sensing_error", sensing_error, 0, 1)
+        given = _given(
+            p01=p01,
+            p11=p11,
+            initial_belief=initial_belief,
+            rates=rates,
+            sensing_error=self.sensing_error or None,
+            **process,
         )
-        # Defaults stay None here, so that `replace` derives them anew.
-        vars(self)["_keywords"] = fields | {
-            "rates": None if rates is None else self.rates,
-            "p01": None if p01 is None else self.p01,
-            "p11": None if p11 is None else self.p11,
-            "initial_belief": None if initial_belief is None else self.initial_belief,
-            "horizon": None if horizon is None else self.horizon,
-            "prior": drawn and vars(drawn),
-            "changes": [vars(change) for change in self.changes],
-        }
+        self.process = parse_process(given)
+        self.n = self.process.n
+        self.k = whole_number(f"k (the channels sensed, out of {self.n})", k, 1, self.n)
+        self.rates = per_channel("rates", given.get("rates", 1.0), self.n, MAX_RATE)
+        self.horizon = self.process.checked_horizon(horizon, _default_horizon(self.discount))
+        self.observation = self.process.default_view
+        self.view = VIEWS[self.observation]
+        self.track = track_of(self.process, self.sensing_error)
+        self.rules = TRACKS[self.track]
+        # `replace` derives these anew. Setting this attribute, last of all, freezes the scenario.
+        self._defaulted = {*Chains._fields, "rates", "horizon"} - {*given, *_given(horizon=horizon)}
 
     @property
     def p01(self) -> Floats:
-        return self._stated_model()[0]
+        return self._stated().p01
 
     @property
     def p11(self) -> Floats:
-        return self._stated_model()[1]
+        return self._stated().p11
 
     @property
     def initial_belief(self) -> Floats:
-        return self._stated_model()[2]
+        return self._stated().initial_belief
 
-    def _stated_model(self) -> tuple[Floats, Floats, Floats]:
-        if self._model is None:
-            raise NotApplicable("It needs p01 and p11, which the unknown track hides.")
-        return self._model
+    def _stated(self) -> Chains:
+        if self.process.stated is None:
+            raise model_is_hidden(self.track)
+        return self.process.stated
 
     @property
-    def track(self) -> str:
-        """What the agent knows: "known", "unknown", "drift", "noisy" or "trace"."""
-        options = {
-            "unknown": self.prior,
-            "drift": self.changes,
-            "trace": self.trace,
-            "noisy": self.sensing_error,
-        }
-        return next((track for track, option in options.items() if option), "known")
+    def prior(self) -> Prior | None:
+        return getattr(self.process, "prior", None)
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        return getattr(self.process, "changes", ())
+
+    @property
+    def trace(self) -> Trace | None:
+        return getattr(self.process, "trace", None)
 
     @property
     def hides_model(self) -> bool:
         """Do the channels follow probabilities that the agent is not told?"""
-        return bool(self.prior or self.changes)
+        return self.rules.hides_model
 
     @functools.cached_property
     def hash(self) -> str:
         """A digest of the content, the same on every machine and in every release."""
-        parts: dict[str, Any] = {"sizes": (self.n, self.k, self.horizon), "discount": self.discount}
-        parts |= {"rates": self.rates, "model": self._model, "sensing_error": self.sensing_error or None}
-        if self.prior:
-            parts["prior"] = (self.prior.p01, self.prior.p11)
-        parts |= {f"change {change.slot}": (change.p01, change.p11) for change in self.changes}
         digest = hashlib.sha256()
-        for label, values in parts.items():
-            if values is not None:
-                digest.update(label.encode() + np.asarray(values, "<f8").tobytes())
-        if self.trace:
-            digest.update(f"trace {self.trace.split}".encode() + self.trace.states.tobytes())
+        for label, values in _given(
+            sizes=(self.n, self.k, self.horizon),
+            discount=self.discount,
+            rates=self.rates,
+            model=self.process.stated,
+            sensing_error=self.sensing_error or None,
+        ).items():
+            digest.update(hash_part(label, values))
+        for part in self.process.hashed():
+            digest.update(part)
         return digest.hexdigest()[:16]
+
+    def _keywords(self) -> dict[str, Any]:
+        """Those that build this scenario again."""
+        own = {name: getattr(self, name) for name in _OWN_KEYWORDS if name not in self._defaulted}
+        return own | self.process.keywords()
 
     def replace(self, **keywords: Any) -> "Scenario":
         """A copy with some keywords changed."""
-        return Scenario(**self._keywords | keywords) if keywords else self
+        return Scenario(**self._keywords() | keywords) if keywords else self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.hash == other.hash
@@ -170,10 +156,12 @@ class Scenario:
         return int(self.hash, 16)
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Scenario cannot be changed. Use scenario.replace({name}=...).")
+        if hasattr(self, "_defaulted"):
+            raise AttributeError(f"A Scenario cannot be changed. Use scenario.replace({name}=...).")
+        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(Scenario, **self._keywords), ()
+        return functools.partial(Scenario, **self._keywords()), ()
 
     def __deepcopy__(self, memo: object) -> "Scenario":
         return self
@@ -183,44 +171,20 @@ class Scenario:
         return f"Scenario({self.name!r}, track={self.track!r}, {shape})"
 
 
-KEYWORDS = [name for name in inspect.signature(Scenario).parameters if name != "unknown"]
+def model_is_hidden(track: str) -> NotApplicable:
+    return NotApplicable(f"It needs p01 and p11, which the {track} track hides.")
 
 
-def _checked_model(
-    p01: ArrayLike | None,
-    p11: ArrayLike | None,
-    rates: ArrayLike | None,
-    initial_belief: ArrayLike | None,
-    trace: Trace | None,
-) -> tuple[Floats, Floats, Floats]:
-    if trace and p01 is None and p11 is None:
-        p01, p11 = transition_estimates(trace.states[: trace.split])[0].T
-    if p01 is None or p11 is None:
-        raise InputError("A scenario needs both p01 and p11, or else a prior or a trace.")
-    given = [floats_within("p01", p01), floats_within("p11", p11)]
-    given.append(floats_within("rates", 1 if rates is None else rates, MAX_RATE))
-    given.append(floats_within("initial_belief", 0 if initial_belief is None else initial_belief))
-    n = trace.states.shape[1] if trace else next((len(array) for array in given if array.ndim), 1)
-    whole_number("The number of channels", n, 1, MAX_CHANNELS)
-    p01, p11 = per_channel("p01", given[0], n), per_channel("p11", given[1], n)
-    if initial_belief is None:
-        frozen = np.flatnonzero((p01 == 0) & (p11 == 1))
-        if frozen.size:
-            raise InputError(
-                f"Channel {frozen[0]} has p01 = 0 and p11 = 1, so it has no stationary belief. "
-                "Give initial_belief."
-            )
-        initial_belief = stationary(p01, p11)
-    return p01, p11, per_channel("initial_belief", initial_belief, n)
+def _given(**keywords: Any) -> dict[str, Any]:
+    """Without those that are None, and without an empty list of changes."""
+    if isinstance(keywords.get("changes"), list | tuple) and not keywords["changes"]:
+        del keywords["changes"]
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
-def _checked_horizon(horizon: int | None, discount: float, trace: Trace | None) -> int:
-    if horizon is None:
-        horizon = 1000 if discount == 1 else 1 if discount == 0 else int(math.log(1e-6, discount)) + 1
-        horizon = min(horizon, MAX_HORIZON)
-        if trace:  # twenty windows make a usable interval
-            horizon = min(horizon, trace.split, max(1, (len(trace.states) - trace.split) // 20))
-    if trace:
-        longest = min(trace.split, len(trace.states) - trace.split)
-        return whole_number("horizon (it must fit in both parts of the trace)", horizon, 1, longest)
-    return whole_number("horizon", horizon, 1, MAX_HORIZON)
+def _default_horizon(discount: float) -> int:
+    if discount == 1:
+        return 1000
+    if discount == 0:
+        return 1
+    return min(int(math.log(1e-6, discount)) + 1, MAX_HORIZON)

@@ -1,17 +1,20 @@
 """Belief arithmetic. A belief is the probability that a channel is good."""
 
-import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
 
 
-def stationary(p01: Floats, p11: Floats) -> Floats:
-    """The long-run share of good slots; 0 for a channel that never changes state."""
-    flips = p01 + (1 - p11)
-    return np.divide(p01, flips, out=np.zeros_like(flips), where=flips > 0)
+@register_jitable  # type: ignore[untyped-decorator]
+def stationary_belief(p01: ArrayLike, p11: ArrayLike) -> Any:
+    """The long-run share of good slots; 0 for a channel that never changes state. Works in kernels too."""
+    flips = np.add(p01, np.subtract(1.0, p11))
+    return p01 / (flips + (flips == 0))
 
 
 @kernel
@@ -29,17 +32,11 @@ def posterior(belief: float, seen_good: bool, sensing_error: float) -> float:
     return 1.0 if seen_good else missed / (missed + (1.0 - belief))
 
 
-@kernel
-def limit_of(p01: float, p11: float) -> float:
-    """`stationary` for one channel, for use in kernels."""
-    return p01 / (p01 + (1.0 - p11)) if p01 > 0.0 else 0.0
-
-
-@kernel
-def advance_by(belief: float, slots: float, p01: float, p11: float) -> float:
-    """T applied `slots` times."""
-    limit = limit_of(p01, p11)
-    return limit + (belief - limit) * math.pow(p11 - p01, slots)
+@register_jitable  # type: ignore[untyped-decorator]
+def belief_after(belief: ArrayLike, slots: ArrayLike, p01: ArrayLike, p11: ArrayLike) -> Any:
+    """The belief after `slots` slots without sensing. Works in kernels too."""
+    limit = stationary_belief(p01, p11)
+    return limit + (belief - limit) * np.power(np.subtract(p11, p01), np.multiply(slots, 1.0))
 
 
 @kernel

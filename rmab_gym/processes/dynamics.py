@@ -1,4 +1,4 @@
-"""The dynamics, for a batch of episodes.
+"""The dynamics of independent channels, for a batch of episodes.
 
 Arrays of state are shaped (channels, episodes), so that inner loops run over episodes and compile to
 vector instructions. `model` holds p01 and p11, shaped (2, channels), or (2, channels, episodes) where
@@ -93,11 +93,13 @@ def follow(
     observations: Observations,
 ) -> None:
     """Update beliefs that are held under another model than the true one."""
-    for at in range(channels.shape[1]):
-        for e in range(len(channels)):
-            channel = np.uint64(channels[e, at])
-            belief[channel, e] = posterior(belief[channel, e], seen[e, at], sensing_error)
-    _propagate(belief, model, observations)
+    by_episode = len(belief[0]), channels.shape[-1]
+    chosen, readings = channels.reshape(by_episode), seen.reshape(by_episode)
+    for at in range(chosen.shape[1]):
+        for e in range(len(chosen)):
+            channel = np.uint64(chosen[e, at])
+            belief[channel, e] = posterior(belief[channel, e], readings[e, at], sensing_error)
+    _propagate(belief, model, observations.reshape(belief.shape))
 
 
 @lean_kernel

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..base.arrays import Floats, floats_within
 from ..base.compiled import kernel
 from ..base.errors import InputError
-from ..processes.belief import advance_by, limit_of
+from ..processes.belief import belief_after, stationary_belief
 from .index import checked_arm, crossing_time, discounted_time, entry, flatten_together, unit_index
 
 
@@ -46,7 +46,7 @@ def _cycle(
     if wait == math.inf:
         return passive, passive, 0.0, 0.0
     weight = math.pow(beta, wait)
-    chance = advance_by(belief, wait, p01, p11) if wait else belief
+    chance = belief_after(belief, wait, p01, p11) if wait else belief
     return passive, passive + weight, weight * chance, weight * (1.0 - chance)
 
 
@@ -62,7 +62,7 @@ def _threshold_policy(
             readings = belief if threshold < 1.0 else 0.0
             return readings, 0.0 if threshold < 0.0 else 1.0 - readings
         if threshold < 0.0:
-            return limit_of(p01, p11), 0.0
+            return stationary_belief(p01, p11), 0.0
         if time0 == math.inf or time1 == math.inf:
             return 0.0, 1.0
         total = good0 * time1 + bad1 * time0

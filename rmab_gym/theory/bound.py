@@ -25,7 +25,7 @@ class Tangent(NamedTuple):
 
 def known_scenario(source: ScenarioLike, what: str) -> Scenario:
     scenario = load_scenario(source)
-    if scenario.track != "known":
+    if not scenario.rules.solvable:
         raise NotApplicable(f"{what} holds only on the known track, but this is the {scenario.track} track.")
     return scenario
 

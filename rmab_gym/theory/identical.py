@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..base.errors import InputError, real_number, whole_number
-from ..processes.belief import advance, advance_by, limit_of
+from ..processes.belief import advance, belief_after, stationary_belief
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,15 @@ def identical_bounds(p01: float, p11: float, n: int, k: int) -> IdenticalBounds:
     k = whole_number("k", k, 1, n)
     if p01 == 0 or p11 == 1:
         raise InputError("The bounds need channels that can leave both states: p01 > 0 and p11 < 1.")
-    limit, rounds = limit_of(p01, p11), float(n // k)
+    limit, rounds = stationary_belief(p01, p11), float(n // k)
     if p11 >= p01:
-        on_return = advance_by(p01, rounds - 1, p01, p11)
+        on_return = belief_after(p01, rounds - 1, p01, p11)
         lower = k * on_return / (1 - p11 + on_return)
         upper = k * limit / (1 - p11 + limit)
         factor = 1.0 if k == 1 else 1 - p11 + limit
     else:
-        lower = k * p01 / (1 - advance_by(p11, 2 * rounds - 2, p01, p11) + p01)
+        lower = k * p01 / (1 - belief_after(p11, 2 * rounds - 2, p01, p11) + p01)
         upper = k * p01 / (1 - advance(p11, p01, p11) + p01)
         factor = (1 - advance(p11, p01, p11) + p01) / (1 - p11 + p01)
-    return IdenticalBounds(lower, min(upper, n * limit), 1.0 if k >= n - 1 else max(factor, k / n))
+    factor = 1.0 if k >= n - 1 else max(factor, k / n)
+    return IdenticalBounds(float(lower), float(min(upper, n * limit)), float(factor))

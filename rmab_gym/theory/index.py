@@ -14,7 +14,7 @@ from ..base.arrays import MAX_RATE, Floats, floats_within
 from ..base.compiled import kernel
 from ..base.errors import InputError
 from ..base.threads import in_threads, spans
-from ..processes.belief import advance, advance_by, limit_of
+from ..processes.belief import advance, belief_after, stationary_belief
 
 _SHORT_WAIT = 16
 
@@ -34,7 +34,7 @@ def crossing_time(belief: float, threshold: float, p01: float, p11: float) -> fl
         return 0.0
     if advance(belief, p01, p11) > threshold:
         return 1.0
-    limit = limit_of(p01, p11)
+    limit = stationary_belief(p01, p11)
     if p11 <= p01 or threshold >= limit or p11 - p01 == 1.0:
         return math.inf
     return math.log((limit - threshold) / (limit - belief)) / math.log(p11 - p01) // 1.0 + 1.0
@@ -42,7 +42,7 @@ def crossing_time(belief: float, threshold: float, p01: float, p11: float) -> fl
 
 @kernel
 def _positive_index(belief: float, p01: float, p11: float, beta: float) -> float:
-    if belief >= limit_of(p01, p11):
+    if belief >= stationary_belief(p01, p11):
         return belief / (1.0 - beta * p11 + beta * belief)
     # After a bad reading the channel waits L slots, until T^L(p01) passes `belief`. Most waits are short,
     # and counting beats logarithms. The index is continuous, so a wait off by one in rounding does no harm.
@@ -54,7 +54,7 @@ def _positive_index(belief: float, p01: float, p11: float, beta: float) -> float
     else:
         wait = crossing_time(p01, belief, p01, p11)
         on_return, wait_time, weight = (
-            advance_by(p01, wait, p01, p11),
+            belief_after(p01, wait, p01, p11),
             discounted_time(wait, beta),
             math.pow(beta, wait),
         )
@@ -73,7 +73,7 @@ def _negative_index(belief: float, p01: float, p11: float, beta: float) -> float
     blend = beta * p01 + belief * (1.0 - beta)
     if belief >= rebound:
         return blend / (1.0 + beta * (p01 - belief))
-    if belief < limit_of(p01, p11):
+    if belief < stationary_belief(p01, p11):
         blend = beta * p01 + belief - beta * advance(belief, p01, p11)
     return (1.0 - beta + beta * c4) * blend / (stay_bad - c3 * beta * blend)
 

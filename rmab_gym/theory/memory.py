@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Ints
 from ..model.scenario import Scenario
-from ..processes.belief import advance, limit_of, unsensed_path
+from ..processes.belief import advance, stationary_belief, unsensed_path
 
 Nodes = NDArray[np.uint16]
 MAX_NODES = 2**16
@@ -37,7 +37,7 @@ def _group_nodes(
     origins: list[float], p01: float, p11: float, slack: float, ages: int
 ) -> tuple[list[tuple[float, float]], list[int], list[int]]:
     """Beliefs, successors and each origin's node. Beliefs within `slack` of the limit go to node 0."""
-    limit = limit_of(p01, p11)
+    limit = stationary_belief(p01, p11)
     node_of: dict[float, int] = {}
     for origin in origins:
         path = np.empty(ages)

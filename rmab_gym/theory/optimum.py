@@ -20,6 +20,7 @@ from .sweeps import Problem, backup, iterate
 
 Model = tuple[Memory, Graph, Problem]
 
+_ROUNDING = 1e-9  # the Lagrangian bound is not padded, so it may lie this share below a tight lower end
 _ALTERNATIVES = "Use `upper_bound` for a bound and the `lookahead` agent for a strong policy."
 
 
@@ -176,6 +177,8 @@ class _Search:
         if time.monotonic() > self.deadline:
             note = "the time budget ran out"
         assert policy is not None
+        if lower > upper + _ROUNDING * top_rate * scale:
+            raise ArithmeticError(f"The proven bounds cross, {lower} > {upper}. Please report this scenario.")
         lower = max(0.0, min(lower, upper))
         converged = upper - lower <= tol
         note = "" if converged else f"The bracket is {upper - lower:.2g} wide, not {tol:g}: {note}."

@@ -1,1 +1,7 @@
-"""What an agent observes."""
+"""What an agent observes. Each view has a file, and a line in `VIEWS`."""
+
+from .beliefs import Beliefs
+from .history import History
+from .view import View
+
+VIEWS: dict[str, type[View]] = {"beliefs": Beliefs, "history": History}

@@ -70,7 +70,9 @@ def test_a_seed_gives_one_result_and_the_checkpoint_plays_alike(agent, tmp_path)
         evaluate(tmp_path, SHORT, 20, batch_size=3).returns, evaluate(first, SHORT, 20).returns
     )
     if agent == "ppo-index":
-        assert evaluate(tmp_path, load_scenario("mixed-1024", horizon=3), 2).mean > 0
+        large = load_scenario("mixed-1024", horizon=3)
+        played = [evaluate(each, large, 2).returns.tolist() for each in (tmp_path, first, other)]
+        assert played[0] == played[1] != played[2]
     else:
         with pytest.raises(NotApplicable, match="trained for N = 8, K = 4"):
             evaluate(tmp_path, SHORT.replace(k=3))
@@ -79,9 +81,16 @@ def test_a_seed_gives_one_result_and_the_checkpoint_plays_alike(agent, tmp_path)
 
 
 @pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "noisy-8", "trace-example"])
-def test_ppo_index_trains_on_every_track(name):
-    trained = train(load_agent("ppo-index", num_envs=32), load_scenario(name, horizon=20), 1024)
-    assert trained.steps == 1024 and trained.curve[-1][1] > 0
+def test_ppo_index_learns_on_every_track(name):
+    """An untrained network can be a fair policy by luck, so the run starts from one that is not."""
+    scenario = load_scenario(name, horizon=40)
+    learner = load_agent("ppo-index", num_envs=64, n_steps=8, batch_size=256)
+    start = train(learner, scenario, 1).agent
+    random, whittle, before = (evaluate(agent, scenario, 200).mean for agent in ("random", "whittle", start))
+    if before > random:
+        start.load_weights(start.weights() | {"actor.out.weight": -start.weights()["actor.out.weight"]})
+    after = evaluate(train(start, scenario, 15_000).agent, scenario, 200).mean
+    assert after - random > 0.4 * (whittle - random)
 
 
 def test_dqn_says_where_it_cannot_apply():

@@ -14,9 +14,9 @@ import numba
 import rmab_gym
 from rmab_gym.base.compiled import _CacheFiles
 
-CALLEE = "from rmab_gym.base.compiled import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
+CALLEE = "from rmab_gym import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
 CALLER = """
-from rmab_gym.base.compiled import kernel
+from rmab_gym import kernel
 from .deep.callee import inner
 
 @kernel

@@ -12,6 +12,7 @@ from scipy import stats
 from rmab_gym import InputError
 from rmab_gym.leaderboard.records import Record
 from rmab_gym.leaderboard.reporting.board import build_board
+from rmab_gym.leaderboard.reporting.report import data_rows
 from rmab_gym.leaderboard.reporting.statistics import interquartile_mean, over_seeds_and_episodes
 
 AWKWARD = ["<b>x", "=1+1", "a_b&c|d", "../x", "[red]$y$\x1b\n"]
@@ -20,9 +21,15 @@ AWKWARD = ["<b>x", "=1+1", "a_b&c|d", "../x", "[red]$y$\x1b\n"]
 def record(agent, scenario, level, seed=None, **changes):
     returns = level + np.random.default_rng(0).normal(0, 0.1, 50)
     made = Record(
-        agent, agent, {}, "f", "tiny", "h", ["a", "b"], scenario, scenario, "known", 1, 0, 50, 3, 100, seed,
-        status="ok", returns=returns.tolist(), curve=[] if seed is None else [[50, 0, 3], [100, level, 3]],
-    )  # fmt: skip
+        **{"agent": agent, "spec": agent, "settings": {}, "fingerprint": "f"},
+        **{"suite": "tiny", "suite_hash": "h", "suite_scenarios": ["a", "b"]},
+        **{"scenario": scenario, "scenario_hash": scenario, "track": "known"},
+        **{"protocol": 1, "seed": 0, "episodes": 50},
+        **{"training_seeds": 3, "training_budget": 100, "training_seed": seed},
+        status="ok",
+        returns=returns.tolist(),
+        curve=[] if seed is None else [[50, 0, 3], [100, level, 3]],
+    )
     return dataclasses.replace(made, **changes)
 
 
@@ -69,6 +76,29 @@ def test_normalised_scores():
         ("whittle", 2),
         ("random", 3),
     ]
+
+
+def test_minus_whittle_is_the_agents_score_less_whittles():
+    records = [record("above", "a", 3.5), record("below", "a", 2)]
+    rows = {
+        row["agent"]: row for row in data_rows(build_board(REFERENCES + records)) if row["scenario"] == "a"
+    }
+    found = [(rows[agent]["minus_whittle"], rows[agent]["verdict"]) for agent in ("above", "below")]
+    assert found == [(pytest.approx(0.5), "better"), (pytest.approx(-1), "worse")]
+
+
+def test_a_tracks_interval_resamples_the_episodes():
+    """For one run it is the ordinary interval of the paired difference, over the scale of 2."""
+    noise = np.random.default_rng(1).normal(0, 0.4, (2, 50))
+    records = [record("mine", name, 2) for name in "ab"]
+    records = [
+        dataclasses.replace(each, returns=(each.returns + extra).tolist())
+        for each, extra in zip(records, noise, strict=True)
+    ]
+    standard_error = np.sqrt(noise.var(axis=1).sum() / 50) / 2 / 2
+    assert track_of(records)["mine"].metrics["mean"].half_width == pytest.approx(
+        1.96 * standard_error, rel=0.08
+    )
 
 
 def test_skipping_failing_and_peeking_gain_no_rank():

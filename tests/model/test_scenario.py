@@ -48,7 +48,7 @@ def test_scenarios_are_immutable_and_copy_whole(name):
         ({"discont": 1}, "Did you mean 'discount'"),
         ({"p01": [0, 0], "p11": [1, 0]}, "initial_belief"),
         ({"changes": [{"slot": 5}, {"slot": 5}]}, "must increase"),
-        ({"prior": {"channels": 2}}, "replaces p01"),
+        ({"prior": {"channels": 2}}, "prior cannot be combined with p01, p11"),
         ({"trace": {"states": [[0, 2]] * 9}}, "0s and 1s"),
     ],
 )

@@ -15,8 +15,8 @@ def run(scenario, episodes, slots, seed=0):
     simulator.reset(starts_under_seed(seed, slice(0, episodes), Purpose.EVALUATION))
     states, beliefs = [], []
     for _ in range(slots):
-        states.append(simulator.good.copy())
-        beliefs.append(simulator.belief.copy())
+        states.append(simulator.hidden.good.copy())
+        beliefs.append(simulator.hidden.belief.copy())
         simulator.step(top_k(random.random((episodes, scenario.n)), scenario.k))
     return np.array(states), np.array(beliefs)
 

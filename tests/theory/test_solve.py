@@ -16,6 +16,7 @@ from rmab_gym import (
     solve,
     upper_bound,
 )
+from rmab_gym.theory.bound import Bound
 
 
 class Playing(Agent):
@@ -55,12 +56,23 @@ def test_agents_stay_under_the_bracket_and_its_policy_earns_the_lower_end(scenar
     slack = 5 / 1500 if average else 1e-4
     coarse, fine = solve(scenario, tol), solve(scenario, 1e-5)
     assert coarse.lower <= fine.upper and fine.lower <= coarse.upper
-    assert fine.lower <= upper_bound(scenario).value + 1e-9
     own = evaluate(Playing(coarse), scenario, episodes)
     assert own.mean + 2 * own.half_width + slack >= coarse.lower
     for agent in ("whittle", "myopic", "random", "round-robin", "best-fixed", "lookahead"):
         result = evaluate(agent, scenario, episodes)
         assert result.mean - 2 * result.half_width - slack <= fine.upper
+
+
+def test_crossed_bounds_are_an_error_and_never_converged(monkeypatch):
+    monkeypatch.setattr("rmab_gym.theory.optimum.upper_bound", lambda scenario: Bound(0.25, 0.0))
+    with pytest.raises(ArithmeticError, match="cross"):
+        solve("whittle-trap")
+
+
+@settings(max_examples=25)
+@given(scenarios(mixing, most=3, discounts=[0.3], horizons=[9]))
+def test_the_lagrangian_bound_is_above_the_enumerated_optimum(scenario):
+    assert enumerated_value(scenario) <= upper_bound(scenario).value + 1e-9
 
 
 def test_a_stationary_start_stays_exact_over_a_short_horizon():

@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 
 from ...harness.plots import plain
 from ...harness.stats import Estimate
-from .board import Board, ScenarioBoard, TrackBoard
+from .board import Board
+from .ranking import TrackBoard
 from .report import scenario_table, track_table
+from .standings import ScenarioBoard
 from .tables import printable
 
 _VERDICT_COLOURS = {"better": "#1b7837", "worse": "#b35806", "not distinguishable": "#555555"}

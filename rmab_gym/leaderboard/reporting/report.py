@@ -2,7 +2,9 @@
 
 from ...harness.stats import Estimate
 from ..records import FAILED, NOT_APPLICABLE
-from .board import Board, ScenarioBoard, Standing, TrackBoard
+from .board import Board
+from .ranking import TrackBoard
+from .standings import ScenarioBoard, Standing
 from .tables import Cell, Table, percent, plus_minus
 
 _METRICS = {"mean": "mean", "iqm": "interquartile mean", "beats_whittle": "P(beats Whittle)"}
@@ -39,13 +41,9 @@ def track_table(board: Board, track: TrackBoard) -> Table:
 
 
 def _verdict(standing: Standing) -> str:
-    return (
-        standing.versus_whittle.verdict
-        if standing.versus_whittle
-        else ""
-        if standing.score
-        else standing.status
-    )
+    if standing.versus_whittle:
+        return standing.versus_whittle.verdict
+    return "" if standing.score else standing.status
 
 
 def _failure(standing: Standing) -> str:
@@ -89,38 +87,29 @@ def data_rows(board: Board) -> list[dict[str, object]]:
     """One row per agent and scenario, then one per agent and track, where `scenario` is None."""
     rows: list[dict[str, object]] = []
     for scenario in board.scenarios:
-        for each in scenario.standings.values():
-            rows.append(
-                {
-                    "suite": board.suite,
-                    "track": scenario.track,
-                    "scenario": scenario.name,
-                    "agent": each.agent,
-                }
-                | {"caveat": each.records[0].caveat, "status": each.status}
-                | _spread("score", each.score)
-                | _spread("minus_whittle", each.versus_whittle)
-                | {
-                    "verdict": each.versus_whittle and each.versus_whittle.verdict,
-                    "gap": each.gaps and each.gaps[1],
-                }
-                | {"gap_to": scenario.ceiling and scenario.ceiling.kind}
-                | {
-                    "seed_scores": None
-                    if each.scores is None
-                    else " ".join(f"{x:.6g}" for x in each.scores.mean(1))
-                }
-            )
+        place = {"suite": board.suite, "track": scenario.track, "scenario": scenario.name}
+        rows += [place | _scenario_row(scenario, each) for each in scenario.standings.values()]
     for track in board.tracks:
-        for standing in track.standings:
-            row: dict[str, object] = {
-                "suite": board.suite,
-                "track": track.name,
-                "scenario": None,
-                "agent": standing.agent,
-            }
-            row |= {"caveat": standing.caveat, "rank": standing.rank, "scenarios_covered": standing.covered}
+        for each in track.standings:
+            row: dict[str, object] = {"suite": board.suite, "track": track.name, "scenario": None}
+            row |= {"agent": each.agent, "caveat": each.caveat, "rank": each.rank}
+            row["scenarios_covered"] = each.covered
             for metric in _METRICS:
-                row |= _spread(metric, standing.metrics.get(metric))
+                row |= _spread(metric, each.metrics.get(metric))
             rows.append(row)
     return rows
+
+
+def _scenario_row(scenario: ScenarioBoard, each: Standing) -> dict[str, object]:
+    scores = scenario.scores.get(each.agent)
+    return {
+        "agent": each.agent,
+        "caveat": each.caveat,
+        "status": each.status,
+        **_spread("score", each.score),
+        **_spread("minus_whittle", each.versus_whittle),
+        "verdict": each.versus_whittle and each.versus_whittle.verdict,
+        "gap": each.gaps and each.gaps[1],
+        "gap_to": scenario.ceiling and scenario.ceiling.kind,
+        "seed_scores": None if scores is None else " ".join(f"{mean:.6g}" for mean in scores.mean(axis=1)),
+    }

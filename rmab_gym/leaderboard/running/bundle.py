@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...harness.address import registered
 from ...harness.checkpoint import MANIFEST
-from ...harness.registry import Origin, registered, split_checkpoint
+from ...harness.registry import Origin
 
 
 def _is_installed(path: Path) -> bool:
@@ -27,35 +28,51 @@ def _root_of(name: str, nearest: Path) -> Path | None:
         spec = importlib.util.find_spec(name)
     except ValueError:  # a module made by hand
         return None
-    places = spec and (spec.submodule_search_locations or [str(spec.origin)] * spec.has_location)
-    place = Path(next(iter(places))).resolve() if places else None
-    return None if place is None or _is_installed(place) else place.parent
+    if spec is None:
+        return None
+    places = list(spec.submodule_search_locations or [])
+    if not places and spec.has_location:
+        places = [str(spec.origin)]
+    if not places or _is_installed(place := Path(places[0]).resolve()):
+        return None
+    return place.parent
+
+
+def _imports(file: Path) -> Iterator[tuple[int, list[str]]]:
+    """For each name that `file` imports, its count of leading dots and its parts."""
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = node.module.split(".") if node.module else []
+            yield from ((node.level, [*package, alias.name]) for alias in node.names)
 
 
 def _imported_files(file: Path, root: Path) -> Iterator[tuple[Path, Path]]:
-    """The user's files that the import statements of `file` name, each with its root."""
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
+    """The user's files that `file` imports, each with its root."""
+    for dots, parts in _imports(file):
+        own_root = root if dots else _root_of(parts[0], root)
+        if own_root is None:
             continue
-        level, module = getattr(node, "level", 0), getattr(node, "module", None)
-        for alias in node.names:
-            parts = (f"{module}.{alias.name}" if module else alias.name).split(".")
-            if own_root := root if level else _root_of(parts[0], root):
-                base = file.parents[level - 1] if level else own_root
-                for stem in (base.joinpath(*parts[: depth + 1]) for depth in range(len(parts))):
-                    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-                        if path.is_file() and path.is_relative_to(own_root):
-                            yield path, own_root
+        stem = file.parents[dots - 1] if dots else own_root
+        for part in parts:
+            stem /= part
+            for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+                if path.is_file() and path.is_relative_to(own_root):
+                    yield path, own_root
 
 
-def _sources(start: list[Path], root: Path) -> dict[str, bytes]:
+def _sources(source: Path, root: Path) -> dict[str, bytes]:
+    """`source`, its packages and all that they import, by their paths from their roots."""
+    packages = [folder / "__init__.py" for folder in source.parents if root in folder.parents]
+    waiting = [(file, root) for file in (source, *packages) if file.is_file()]
     found: dict[str, bytes] = {}
-    waiting = [(file, root) for file in start]
     while waiting:
         file, root = waiting.pop()
         if (name := file.relative_to(root).as_posix()) not in found:
             found[name] = file.read_bytes()
-            waiting += _imported_files(file, root) if file.suffix == ".py" else []
+            if file.suffix == ".py":
+                waiting += _imported_files(file, root)
     return found
 
 
@@ -67,24 +84,22 @@ class Bundle:
     installed: bool  # then workers have their own copy of the code
 
     @classmethod
-    def of(cls, given: str, origin: Origin) -> "Bundle":
-        where, _, attribute = origin.spec.rpartition(":")
-        code: dict[str, bytes] = {}
-        spec, installed = origin.spec, origin.spec in registered()
-        if source := origin.source:
-            if where.endswith(".py"):
-                root, spec = source.parent, f"{source.name}:{attribute}"
-            else:
-                module = registered()[spec].module if installed else where
-                depth = module.count(".") + (source.stem == "__init__")
-                installed |= _is_installed(source)
-                # Of an installed package only its own files count, not its neighbours'.
-                root = source.parents[max(depth - 1, 0) if installed else depth]
-            packages = [folder / "__init__.py" for folder in source.parents if root in folder.parents]
-            code = _sources([source, *filter(Path.is_file, packages)], root)
-        folder = split_checkpoint(given)[1]
-        names = [MANIFEST, origin.checkpoint.weights_file] if origin.checkpoint else []
-        return cls(code, {name: (folder / name).read_bytes() for name in names if folder}, spec, installed)
+    def of(cls, origin: Origin) -> "Bundle":
+        address, source = origin.address, origin.source
+        code, checkpoint, spec = {}, {}, address.code
+        installed = spec in registered()
+        if source and address.file:
+            code, spec = _sources(source, source.parent), f"{source.name}:{address.attribute}"
+        elif source:
+            installed |= _is_installed(source)
+            depth = address.module.count(".") + (source.stem == "__init__")
+            if installed and depth:  # then only the package's own files count, not its neighbours'
+                depth -= 1
+            code = _sources(source, source.parents[depth])
+        if address.checkpoint and origin.checkpoint:
+            names = MANIFEST, origin.checkpoint.weights_file
+            checkpoint = {name: (address.checkpoint / name).read_bytes() for name in names}
+        return cls(code, checkpoint, spec, installed)
 
     @property
     def fingerprint(self) -> str:

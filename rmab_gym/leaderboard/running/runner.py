@@ -22,21 +22,32 @@ from .job import Job, run_job, run_job_remotely
 
 def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
     origin = origin_of(load_agent(entrant.agent, **entrant.settings))
-    bundle = Bundle.of(entrant.agent, origin)
+    bundle = Bundle.of(origin)
     changed = ",".join(f"{key}={value}" for key, value in sorted(entrant.settings.items()))
     name = entrant.name or (f"{origin.name}[{changed}]" if changed else origin.name)
-    suite_hash, scenario_names = suite.hash, [entry.scenario.name for entry in suite.entries]
+    suite_hash, fingerprint = suite.hash, bundle.fingerprint
     jobs = []
     for entry in suite.entries:
         scenario = entry.scenario
         for training_seed in range(entry.training_seeds) if origin.untrained else [None]:
             blank = Record(
-                name, bundle.spec, origin.settings, bundle.fingerprint,
-                suite.name, suite_hash, scenario_names,
-                scenario.name, scenario.hash, scenario.track,
-                PROTOCOL, entry.seed, entry.episodes, entry.training_seeds, entry.training_steps,
-                training_seed,
-            )  # fmt: skip
+                agent=name,
+                spec=bundle.spec,
+                settings=origin.settings,
+                fingerprint=fingerprint,
+                suite=suite.name,
+                suite_hash=suite_hash,
+                suite_scenarios=[each.scenario.name for each in suite.entries],
+                scenario=scenario.name,
+                scenario_hash=scenario.hash,
+                track=scenario.track,
+                protocol=PROTOCOL,
+                seed=entry.seed,
+                episodes=entry.episodes,
+                training_seeds=entry.training_seeds,
+                training_budget=entry.training_steps,
+                training_seed=training_seed,
+            )
             jobs.append(Job(blank, scenario, entrant, bundle, suite.time_limit))
     return jobs
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.errors import InputError
+from ...harness.address import Address, registered
 from ...harness.evaluate import labelled
-from ...harness.registry import registered
 from ..records import OK, Record
 from ..suite import SUITES, Entrant, Suite, load_suite
 from .job import Job, run_job
@@ -22,10 +22,12 @@ class Verdict:
 
 def _matching_job(record: Record, suite: Suite, specs: list[str]) -> Job | None:
     """The job of the agent that made `record`. A result never chooses unregistered code to run."""
+    if record.spec in registered():
+        specs = [*specs, record.spec]
     candidates = []
-    for spec in specs + [record.spec] * (record.spec in registered()):
+    for spec in specs:
         blank = jobs_of(suite, Entrant(spec))[0].blank
-        if blank.spec.rpartition(":")[2] == record.spec.rpartition(":")[2]:
+        if Address(blank.spec).attribute == Address(record.spec).attribute:
             changed = {
                 key: value
                 for key, value in record.settings.items()

@@ -35,7 +35,7 @@ def _outcome(job: Job) -> dict[str, Any]:
         seed_globally(blank.training_seed or 0)
     agent = load_agent(job.entrant.agent, **job.entrant.settings)
     origin = origin_of(agent)
-    if Bundle.of(job.entrant.agent, origin).fingerprint != blank.fingerprint:
+    if Bundle.of(origin).fingerprint != blank.fingerprint:
         raise InputError(
             "The agent's code here differs from that at the start of the run. Run the command again."
         )
@@ -48,7 +48,7 @@ def _outcome(job: Job) -> dict[str, Any]:
             )
         outcome |= {"training_steps": trained.steps, "curve": trained.curve}
     result = evaluate(agent, scenario, blank.episodes, blank.seed)
-    if blank.agent == "whittle" and scenario.track == "known":
+    if blank.agent == "whittle" and scenario.rules.solvable:
         outcome["bound"] = upper_bound(scenario).value
         with contextlib.suppress(NotApplicable):
             solution = solve(scenario, max_seconds=math.inf, max_memory_gb=0.5)

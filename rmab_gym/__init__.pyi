@@ -1,0 +1,30 @@
+from .base.compiled import kernel as kernel
+from .base.errors import InputError as InputError
+from .base.errors import NotApplicable as NotApplicable
+from .base.errors import real_number as real_number
+from .base.errors import whole_number as whole_number
+from .envs.sb3 import SB3VecEnv as SB3VecEnv
+from .harness.agent import Agent as Agent
+from .harness.agent import Arms as Arms
+from .harness.agent import Batch as Batch
+from .harness.agent import IndexAgent as IndexAgent
+from .harness.agent import Task as Task
+from .harness.evaluate import Result as Result
+from .harness.evaluate import compare as compare
+from .harness.evaluate import evaluate as evaluate
+from .harness.registry import load_agent as load_agent
+from .harness.train import train as train
+from .harness.trainable import TrainableAgent as TrainableAgent
+from .harness.trainable import Training as Training
+from .model.load import load_scenario as load_scenario
+from .model.scenario import Scenario as Scenario
+from .processes.belief import belief_after as belief_after
+from .processes.belief import stationary_belief as stationary_belief
+from .sim.select import top_k as top_k
+from .theory.arm import SingleArm as SingleArm
+from .theory.bound import upper_bound as upper_bound
+from .theory.identical import identical_bounds as identical_bounds
+from .theory.index import whittle_index as whittle_index
+from .theory.optimum import solve as solve
+
+__version__: str

@@ -1,0 +1,79 @@
+"""From the stored results of one scenario to its standings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...harness.evaluate import labelled
+from ...harness.stats import Estimate
+from ...theory.optimum import Ceiling, ceiling
+from ..records import FAILED, NOT_APPLICABLE, OK, Record
+from .statistics import over_seeds_and_episodes
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """One agent on one scenario. It has a score only if all its runs have: no seed is dropped."""
+
+    agent: str
+    status: str
+    records: list[Record]
+    score: Estimate | None = None
+    versus_whittle: Estimate | None = None
+    gaps: tuple[float, float] | None = None
+
+    @property
+    def caveat(self) -> str:
+        return self.records[0].caveat
+
+    @property
+    def label(self) -> str:
+        return labelled(self.agent, self.caveat)
+
+
+@dataclass(frozen=True)
+class ScenarioBoard:
+    name: str
+    track: str
+    episodes: int
+    ceiling: Ceiling | None
+    standings: dict[str, Standing]  # best first
+    scores: dict[str, Floats]  # of the agents that have one, shaped (training seeds, episodes)
+
+    @property
+    def has_scale(self) -> bool:
+        """Is Whittle clearly above random?"""
+        if not {"whittle", "random"} <= set(self.scores):
+            return False
+        return over_seeds_and_episodes(self.scores["whittle"] - self.scores["random"]).verdict == "better"
+
+
+def _status(records: list[Record]) -> str:
+    statuses = {record.status for record in records}
+    expected = 1 if records[0].training_seed is None else records[0].training_seeds
+    if statuses == {OK}:
+        return OK if len(records) == expected else "incomplete"
+    return NOT_APPLICABLE if statuses == {NOT_APPLICABLE} else FAILED
+
+
+def scenario_board(by_agent: dict[str, list[Record]]) -> ScenarioBoard:
+    scores = {
+        agent: np.array([record.returns for record in records])
+        for agent, records in by_agent.items()
+        if _status(records) == OK
+    }
+    first = by_agent.get("whittle", next(iter(by_agent.values())))[0]  # Whittle's hold the ceiling
+    top = None if first.bound is None else ceiling(first.bound, first.optimum)
+    standings = []
+    for agent, records in by_agent.items():
+        score = paired = gaps = None
+        if agent in scores:
+            score = over_seeds_and_episodes(scores[agent])
+            gaps = top.gaps(score.mean) if top else None
+            if "whittle" in scores and agent != "whittle":
+                paired = over_seeds_and_episodes(scores[agent] - scores["whittle"])
+        standings.append(Standing(agent, _status(records), records, score, versus_whittle=paired, gaps=gaps))
+    standings.sort(key=lambda standing: -standing.score.mean if standing.score else np.inf)
+    by_name = {each.agent: each for each in standings}
+    return ScenarioBoard(first.scenario, first.track, first.episodes, top, standings=by_name, scores=scores)

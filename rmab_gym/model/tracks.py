@@ -1,0 +1,25 @@
+"""The tracks: what an agent is told, and which rewards and ceilings hold."""
+
+from typing import NamedTuple
+
+from ..processes.process import Process
+
+
+class Track(NamedTuple):
+    tells_model: bool  # agents get the stated chains as `task.model`
+    hides_model: bool  # the channels follow other chains than agents are told, and oracles get those
+    expected_rewards: bool  # environments may pay them: they are right, and give nothing away
+    solvable: bool  # the stated chains are the whole truth, so the bound and the optimum hold
+
+
+TRACKS = {
+    "known": Track(tells_model=True, hides_model=False, expected_rewards=True, solvable=True),
+    "noisy": Track(tells_model=True, hides_model=False, expected_rewards=True, solvable=False),
+    "unknown": Track(tells_model=False, hides_model=True, expected_rewards=False, solvable=False),
+    "drift": Track(tells_model=True, hides_model=True, expected_rewards=False, solvable=False),
+    "trace": Track(tells_model=True, hides_model=False, expected_rewards=False, solvable=False),
+}
+
+
+def track_of(process: Process, sensing_error: float) -> str:
+    return "noisy" if process.track == "known" and sensing_error else process.track

@@ -1,0 +1,70 @@
+"""`prior`: channels whose chains are drawn anew for each episode."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from ..base.arrays import Ints, Words, floats_within
+from ..base.errors import InputError, checked_table, whole_number
+from ..base.streams import take_uniforms
+from .belief import stationary_belief
+from .process import MAX_CHANNELS, Channels, Process, Setting, Which, hash_part
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Each episode draws every channel's p01 and p11 independently and uniformly from these ranges."""
+
+    channels: int
+    p01: tuple[float, float]
+    p11: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Process):
+    track = "unknown"
+    default_view = "history"
+    also_takes = ("sensing_error",)
+
+    prior: Prior
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        table = checked_table("prior", given["prior"], ["channels", "p01", "p11"])
+        p01, p11 = _range(table, "p01"), _range(table, "p11")
+        if (p01, p11) == ((0, 0), (1, 1)):
+            raise InputError(
+                "With p01 = 0 and p11 = 1 the prior's channels have no stationary state. Widen a range."
+            )
+        n = whole_number("prior.channels", table.get("channels"), 1, MAX_CHANNELS)
+        return cls(n, stated=None, prior=Prior(n, p01, p11))
+
+    def keywords(self) -> dict[str, Any]:
+        return {"prior": asdict(self.prior)}
+
+    def hashed(self) -> Iterator[bytes]:
+        yield hash_part("prior", (self.prior.p01, self.prior.p11))
+
+    def start(self, setting: Setting) -> Channels:
+        return _DrawnChannels(self, setting)
+
+
+def _range(table: Mapping[str, Any], name: str) -> tuple[float, float]:
+    ends = floats_within(f"prior.{name}", table.get(name, (0, 1)))
+    if ends.shape != (2,) or ends[0] > ends[1]:
+        raise InputError(f"prior.{name} must be a range [low, high], not {ends.tolist()}.")
+    return float(ends[0]), float(ends[1])
+
+
+class _DrawnChannels(Channels):
+    def __init__(self, process: Drawn, setting: Setting) -> None:
+        super().__init__(process, setting)
+        self._prior = process.prior
+
+    def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
+        p01, p11 = (
+            low + (high - low) * take_uniforms(positions, self._prior.channels).T
+            for low, high in (self._prior.p01, self._prior.p11)
+        )
+        self.model[:, :, which] = p01, p11
+        self.begin(positions, which, stationary_belief(p01, p11))

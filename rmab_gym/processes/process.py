@@ -1,0 +1,136 @@
+"""What every process provides: its parameters, and their state in a batch of episodes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
+from ..base.errors import whole_number
+from ..base.streams import take_uniforms
+from . import dynamics
+
+MAX_CHANNELS = 1_000_000
+MAX_HORIZON = 10**12  # with MAX_CHANNELS, keeps an episode inside its random stream
+_BOOL, _FLOAT32 = np.dtype(np.bool_), np.dtype(np.float32)  # ready-made, as a step is a microsecond
+
+Which = Ints | slice  # some episodes of a batch
+
+
+class Chains(NamedTuple):
+    """A two-state chain for each channel."""
+
+    p01: Floats
+    p11: Floats
+    initial_belief: Floats
+
+
+class Setting(NamedTuple):
+    """The rest of a scenario, as far as processes need it, and the size of a batch."""
+
+    k: int
+    rates: Floats
+    sensing_error: float
+    horizon: int
+    episodes: int
+    single: bool  # one episode, whose arrays in `step` have no episode axis
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """The parameters of N channels. `stated` is what agents may be told of them, if anything."""
+
+    track: ClassVar[str]
+    default_view: ClassVar[str] = "beliefs"
+    also_takes: ClassVar[tuple[str, ...]] = (*Chains._fields, "sensing_error")  # of Scenario's keywords
+
+    n: int
+    stated: Chains | None
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check those of Scenario's keywords that were given, and keep copies of their values."""
+        raise NotImplementedError
+
+    def keywords(self) -> dict[str, Any]:
+        """Its own keyword, with a value that `parse` takes back."""
+        return {}
+
+    def hashed(self) -> Iterator[bytes]:
+        """What it adds to the scenario's hash, beyond `stated`."""
+        yield from ()
+
+    def checked_horizon(self, given: int | None, default: int) -> int:
+        return whole_number("horizon", default if given is None else given, 1, MAX_HORIZON)
+
+    def most_episodes(self, horizon: int) -> float:
+        """How many an evaluation can play."""
+        return math.inf
+
+    def remark(self, horizon: int) -> str:
+        """What a reader of the scores should know."""
+        return ""
+
+    def start(self, setting: Setting) -> "Channels":
+        return Channels(self, setting)
+
+
+def hash_part(label: str, values: ArrayLike) -> bytes:
+    return label.encode() + np.asarray(values, "<f8").tobytes()
+
+
+def first_states(positions: Words, belief: Floats) -> Bits:
+    """Draw the states of slot 0, shaped (channels, episodes), from beliefs that broadcast to that."""
+    return np.ascontiguousarray(belief > take_uniforms(positions, len(belief)).T).view(np.uint8)
+
+
+class Channels:
+    """The hidden side of parallel episodes. As it stands, the channels follow their stated chains.
+
+    Attributes:
+        good: The states, shaped (channels, episodes).
+        belief: The true chance of each to be good, given what has been read.
+        stated_belief: The same for an agent that trusts the stated chains.
+        model: p01 and p11, shaped (2, channels), or (2, channels, episodes) where episodes differ.
+        rewards: The realised and the expected reward of the last slot, shaped (2, episodes).
+    """
+
+    def __init__(self, process: Process, setting: Setting) -> None:
+        self.stated, self.setting, episodes = process.stated, setting, setting.episodes
+        self.rates, self.sensing_error = setting.rates.copy(), setting.sensing_error
+        self.good = np.zeros((process.n, episodes), np.uint8)
+        self.belief = self.stated_belief = np.zeros((process.n, episodes))
+        self.model = np.stack(self.stated[:2]) if self.stated else np.zeros((2, process.n, episodes))
+        self.positions = np.zeros(episodes, np.uint64)
+        self.rewards = np.zeros((2, episodes))
+        self._seen_shape = setting.k if setting.single else (episodes, setting.k)
+        self._beliefs_shape = process.n if setting.single else (process.n, episodes)
+
+    def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
+        """Start some episodes at these positions of the random stream, which it may overwrite.
+
+        `held_out` gives their numbers if they are evaluation episodes.
+        """
+        assert self.stated
+        self.begin(positions, which, self.stated.initial_belief[:, None])
+
+    def begin(self, positions: Words, which: Which, belief: Floats) -> None:
+        self.belief[:, which] = self.stated_belief[:, which] = belief
+        self.good[:, which] = first_states(positions, belief)
+        self.positions[which] = positions
+
+    def step(self, channels: Ints) -> tuple[Observations, Bools]:
+        """Sense `channels`, which must be valid. Returns new arrays of stated beliefs and readings."""
+        seen, beliefs = np.empty(self._seen_shape, _BOOL), np.empty(self._beliefs_shape, _FLOAT32)
+        dynamics.step(
+            self.good, self.belief, self.positions, self.model, self.rates, self.sensing_error,
+            channels, seen, self.rewards, beliefs,
+        )  # fmt: skip
+        return beliefs.T, seen
+
+    def reveal(self) -> Floats:
+        """For oracles: the true belief, p01 and p11, shaped (episodes, channels, 3)."""
+        return np.stack(np.broadcast_arrays(self.belief.T, self.model[0].T, self.model[1].T), axis=2)

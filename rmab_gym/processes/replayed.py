@@ -1,0 +1,120 @@
+"""`trace`: measured states, replayed. The stated chains default to a fit on the training part."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..base.arrays import Bits, Bools, Ints, Observations, Words
+from ..base.errors import InputError, checked_table, real_number, whole_number
+from ..base.streams import take_uniforms
+from ..files.traces import read_trace
+from .fit import transition_estimates
+from .process import Chains, Channels, Process, Setting, Which
+from .stated import parse_chains
+
+_WINDOWS = 20  # the default horizon leaves this many, which makes a usable interval
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Measured states, shaped (slots, channels). Rows before `split` are for fitting and training."""
+
+    states: Bits
+    split: int
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed(Process):
+    track = "trace"
+    also_takes = Chains._fields
+
+    trace: Trace
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        trace = _parse_trace(given["trace"])
+        if "p01" not in given and "p11" not in given:
+            p01, p11 = transition_estimates(trace.states[: trace.split])[0].T
+            given = {**given, "p01": p01, "p11": p11}
+        n = trace.states.shape[1]
+        return cls(n, parse_chains(given, n), trace)
+
+    def keywords(self) -> dict[str, Any]:
+        return {"trace": self.trace}
+
+    def hashed(self) -> Iterator[bytes]:
+        yield f"trace {self.trace.split}".encode() + self.trace.states.tobytes()
+
+    def checked_horizon(self, given: int | None, default: int) -> int:
+        training, held_out = self.trace.split, len(self.trace.states) - self.trace.split
+        if given is None:
+            return min(default, training, max(1, held_out // _WINDOWS))
+        return whole_number(
+            "horizon (it must fit in both parts of the trace)", given, 1, min(training, held_out)
+        )
+
+    def most_episodes(self, horizon: int) -> float:
+        return (len(self.trace.states) - self.trace.split) // horizon
+
+    def start(self, setting: Setting) -> Channels:
+        return _ReplayedChannels(self, setting)
+
+
+def _parse_trace(given: object) -> Trace:
+    if isinstance(given, Trace):
+        return given
+    if isinstance(given, str | os.PathLike):
+        given = {"file": given}
+    table = checked_table("trace", given, ["file", "states", "columns", "train_fraction"])
+    if "states" in table and not {"file", "columns"} & set(table):
+        values = np.asarray(table["states"])
+        if values.ndim != 2 or not ((values == 0) | (values == 1)).all():
+            raise InputError("trace.states must be a table of 0s and 1s, shaped (slots, channels).")
+        states = values.astype(np.uint8, order="C")
+    elif isinstance(table.get("file"), str | os.PathLike) and "states" not in table:
+        if not isinstance(table.get("columns", []), list | tuple):
+            raise InputError("trace.columns must be a list of column names or numbers.")
+        states, _ = read_trace(Path(table["file"]), table.get("columns"))
+    else:
+        raise InputError(
+            "trace needs either `file` (a path, with optional `columns`) or `states` (an array)."
+        )
+    split = int(len(states) * real_number("trace.train_fraction", table.get("train_fraction", 0.5), 0, 1))
+    if not 3 <= split < len(states):
+        raise InputError(
+            f"The trace's {len(states)} slots split into {split} for training and {len(states) - split} for "
+            "evaluation, but these need at least 3 and 1. Change train_fraction, or give a longer trace."
+        )
+    states.flags.writeable = False
+    return Trace(states, split)
+
+
+class _ReplayedChannels(Channels):
+    """Evaluation episodes are windows of the held-out part. Others start anywhere in the training part."""
+
+    def __init__(self, process: Replayed, setting: Setting) -> None:
+        super().__init__(process, setting)
+        self._trace, self._rows = process.trace, np.zeros(setting.episodes, np.int64)
+
+    def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
+        super().reset(positions, which, held_out)
+        split, horizon = self._trace.split, self.setting.horizon
+        if held_out is None:
+            self._rows[which] = take_uniforms(positions, 1)[:, 0] * (split - horizon + 1)
+        else:
+            self._rows[which] = split + horizon * held_out
+        self._show_rows()
+
+    def step(self, channels: Ints) -> tuple[Observations, Bools]:
+        beliefs, seen = super().step(channels)
+        self.rewards[1] = self.rewards[0]  # there is no true belief to take an expectation under
+        self._rows += 1
+        self._show_rows()
+        return beliefs, seen
+
+    def _show_rows(self) -> None:
+        self.good[:] = self._trace.states.take(self._rows, axis=0, mode="clip").T

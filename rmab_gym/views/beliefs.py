@@ -1,0 +1,23 @@
+"""Each channel's chance to be good in the coming slot, under the stated model."""
+
+import numpy as np
+from gymnasium import spaces
+
+from ..base.arrays import Floats
+from ..processes.process import Channels, Process
+from .view import View
+
+
+class Beliefs(View):
+    noun = "belief"
+
+    def __init__(self, hidden: Channels) -> None:
+        super().__init__(hidden)
+        self.step = hidden.step  # type: ignore[method-assign]  # a call less is a tenth of a step
+
+    @staticmethod
+    def space(process: Process, horizon: int) -> spaces.Box:
+        return spaces.Box(0, 1, (process.n,), np.float32)
+
+    def current(self) -> Floats:
+        return self.hidden.stated_belief.T

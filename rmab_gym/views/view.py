@@ -1,0 +1,32 @@
+"""What every view provides."""
+
+from typing import Any, ClassVar
+
+from gymnasium import spaces
+
+from ..base.arrays import Bools, Floats, Ints, Observations
+from ..processes.process import Channels, Process, Which
+
+
+class View:
+    """What agents see of the channels in a batch of episodes."""
+
+    noun: ClassVar[str]  # for messages, and stored in checkpoints
+
+    def __init__(self, hidden: Channels) -> None:
+        self.hidden = hidden
+
+    @staticmethod
+    def space(process: Process, horizon: int) -> spaces.Space[Any]:
+        raise NotImplementedError
+
+    def reset(self, which: Which) -> None:
+        """Forget what was seen in these episodes."""
+
+    def step(self, channels: Ints) -> tuple[Observations, Bools]:
+        """Step the hidden channels, and return new arrays of observations and readings."""
+        raise NotImplementedError
+
+    def current(self) -> Floats:
+        """The observations in full precision, with a row per episode. Not a copy."""
+        raise NotImplementedError

@@ -1,5 +1,6 @@
 """The files that users bring."""
 
+import numpy as np
 import pytest
 
 from rmab_gym import InputError, Scenario, load_scenario
@@ -8,7 +9,9 @@ from rmab_gym.files.traces import read_trace
 TWO = {"p01": [0.2, 0.8], "p11": [0.8, 0.4]}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_encodings(encoding, tmp_path):
     texts = {
         "a.toml": "# café\r\np01 = [0.2, 0.8]\r\np11 = [0.8, 0.4]\r\n",
@@ -45,6 +48,7 @@ def test_channel_tables_as_people_save_them(text, tmp_path):
     ("text", "message"),
     [
         ("p01,p11\n0.2,0.8\n0.3,\n", "row 3, column p11: the cell is empty"),
+        ("p01,p11\n\N{MINUS SIGN}0.2,0.8\n", "row 2, column p01"),
         ("p01,p11\n20,80\n", "row 2, column p01"),
         ("p01,p11\n0,2,0,8\n", "more cells"),
         ('p01,p11,rate\n0.2,0.8,"1,000"\n', "thousands"),
@@ -123,3 +127,17 @@ def test_a_scenario_file_finds_its_trace_and_picks_columns(tmp_path):
     saved(tmp_path, "slot,a,b,c\n" + "".join(f"{t},0,{t % 2},{int(t < 6)}\n" for t in range(12)))
     scenario = load_scenario(saved(tmp_path, '[trace]\nfile = "table.csv"\ncolumns = ["C", 1]\n', "s.toml"))
     assert (scenario.p01.tolist(), scenario.p11.tolist()) == ([1, 1], [1, 0])  # from the first half alone
+
+
+def test_a_table_may_give_initial_beliefs(tmp_path):
+    path = saved(tmp_path, "p01,p11,Initial belief\n0.2,0.8,1\n0.8,0.4,0.25\n")
+    assert load_scenario(path).initial_belief.tolist() == [1, 0.25]
+
+
+def test_train_fraction_sets_the_split():
+    assert Scenario(trace={"states": np.eye(40, 2), "train_fraction": 0.25}).trace.split == 10
+
+
+def test_a_scenario_file_of_a_later_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Upgrade"):
+        load_scenario(saved(tmp_path, "format_version = 99\np01 = 0.2\np11 = 0.8\n", "s.toml"))

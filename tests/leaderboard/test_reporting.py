@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from rmab_gym import InputError
-from rmab_gym.leaderboard.records import Record
+from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
 from rmab_gym.leaderboard.reporting.report import data_rows
 from rmab_gym.leaderboard.reporting.statistics import interquartile_mean, over_seeds_and_episodes
@@ -87,18 +87,46 @@ def test_minus_whittle_is_the_agents_score_less_whittles():
     assert found == [(pytest.approx(0.5), "better"), (pytest.approx(-1), "worse")]
 
 
-def test_a_tracks_interval_resamples_the_episodes():
-    """For one run it is the ordinary interval of the paired difference, over the scale of 2."""
-    noise = np.random.default_rng(1).normal(0, 0.4, (2, 50))
-    records = [record("mine", name, 2) for name in "ab"]
-    records = [
-        dataclasses.replace(each, returns=(each.returns + extra).tolist())
-        for each, extra in zip(records, noise, strict=True)
-    ]
-    standard_error = np.sqrt(noise.var(axis=1).sum() / 50) / 2 / 2
-    assert track_of(records)["mine"].metrics["mean"].half_width == pytest.approx(
-        1.96 * standard_error, rel=0.08
-    )
+def noisy(each, noise):
+    return dataclasses.replace(each, returns=(each.returns + noise).tolist())
+
+
+def test_a_tracks_interval_resamples_each_scenarios_episodes_apart():
+    """For one run it is the ordinary interval of the paired differences, over the scale of 2."""
+    noise = np.random.default_rng(1).normal(0, 0.4, 50)
+    mean = track_of([noisy(record("mine", name, 2), noise) for name in "ab"])["mine"].metrics["mean"]
+    half = 1.96 * noise.std() / np.sqrt(2 * 50) / 2
+    assert np.subtract(mean.ci, mean.mean) == pytest.approx([-half, half], rel=0.08)
+
+
+def test_equal_agents_share_a_rank():
+    ranks = track_of([record("twin", name, 3) for name in "ab"])
+    assert {agent: each.rank for agent, each in ranks.items()} == {"twin": 1, "whittle": 1, "random": 3}
+
+
+def test_a_scenario_has_no_scale_unless_whittle_clearly_beats_random():
+    unclear = noisy(record("random", "b", 2.99), np.tile([-1, 1], 25))
+    track = build_board([*REFERENCES[:3], unclear]).tracks[0]
+    assert (track.scenarios, track.left_out) == (["a"], ["b"])
+
+
+def test_rows_give_intervals_in_order_and_the_gap_to_the_far_end():
+    whittle = record("whittle", "a", 3, bound=5.0, optimum=[3.98, 4.0])
+    row = data_rows(build_board([whittle]))[0]
+    assert row["score_low"] < row["score"] < row["score_high"]
+    assert (row["gap"], row["gap_to"]) == (pytest.approx(1 - np.mean(whittle.returns) / 4), "optimum")
+
+
+def test_a_copy_counts_once_and_a_rival_result_is_refused():
+    assert track_of(REFERENCES)["whittle"].covered == 2
+    with pytest.raises(InputError, match="two different results"):
+        track_of([record("whittle", "a", 4)])
+
+
+@pytest.mark.parametrize("score", [np.nan, np.inf])
+def test_a_stored_score_must_be_finite(score):
+    with pytest.raises(InputError, match="'returns'"):
+        parse_record(record("mine", "a", score).to_json(), "file")
 
 
 def test_skipping_failing_and_peeking_gain_no_rank():

@@ -3,8 +3,9 @@
 import importlib
 from typing import Any
 
-import gymnasium
 import lazy_loader
+
+from .envs.registration import register_ids
 
 # Loaded on first use, so that importing the package costs little more than importing Gymnasium.
 _load, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
@@ -18,11 +19,4 @@ def __getattr__(name: str) -> Any:
     return globals()[name]
 
 
-# The environment checks its own input and order of calls, so Gymnasium's wrappers would only cost time.
-gymnasium.register(
-    "MultichannelAccess-v0",
-    entry_point="rmab_gym.envs.single:MultichannelAccessEnv",
-    vector_entry_point="rmab_gym.envs.vector:MultichannelAccessVectorEnv",
-    order_enforce=False,
-    disable_env_checker=True,
-)
+register_ids()

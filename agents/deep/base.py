@@ -89,7 +89,7 @@ class DeepAgent(TrainableAgent):
             self._subsets = np.array(list(itertools.combinations(range(task.n), task.k)))
             actions = spaces.Discrete(len(self._subsets))
         self._spaces = wide_box(task.n, self._features.width), actions
-        with torch.random.fork_rng():
+        with torch.random.fork_rng(devices=[]):
             self._adopt(
                 self.policy_class(*self._spaces, lambda _: 0.0, **self._policy_options()), self.weights()
             )

@@ -18,6 +18,10 @@ class NotApplicable(InputError):
     """An agent or a method does not cover this scenario."""
 
 
+class UnknownKeyword(InputError, TypeError):
+    """Worded as Python's own error too, since libraries probe an environment's keywords by that text."""
+
+
 class MissingExtra(InputError):
     """An optional dependency is not installed."""
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from ..base.errors import InputError, check_names
+import numpy as np
+
+from ..base.errors import InputError, UnknownKeyword, check_names, unknown_name
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario, scenario_keywords
 from ..processes import PROCESSES
@@ -11,14 +13,13 @@ RENDER_MODES = ["ansi", "rgb_array"]
 _REWARD_MODES = ["realised", "expected"]  # in the order of the simulator's rows
 
 
-def choose_scenario(
-    source: ScenarioLike | None, keywords: dict[str, Any], time_limit: int | None
-) -> Scenario:
-    check_names(
-        "argument", keywords, [*scenario_keywords(), "scenario", "action_mode", "reward_mode", "render_mode"]
-    )
-    if time_limit not in (None, -1):
-        keywords = keywords | {"horizon": time_limit}
+def choose_scenario(source: ScenarioLike | None, keywords: dict[str, Any], horizon: int | None) -> Scenario:
+    known = [*scenario_keywords(), "scenario", "action_mode", "reward_mode", "render_mode"]
+    for name in keywords:
+        if name not in known:
+            advice = unknown_name("argument", name, known)
+            raise UnknownKeyword(f"The environment got an unexpected keyword argument {name!r}. {advice}")
+    keywords = keywords | {"horizon": horizon}
     # `changes` alone changes the default scenario, and the other processes replace it.
     if source is None and {"p01", "p11", *PROCESSES} & set(keywords) - {"changes"}:
         return Scenario(**keywords)
@@ -34,3 +35,8 @@ def reward_row(mode: str, scenario: Scenario) -> int:
             "Use reward_mode='realised'."
         )
     return _REWARD_MODES.index(mode)
+
+
+def nothing_sensed(*shape: int) -> dict[str, Any]:
+    """The info of a reset. It has a step's keys, as recorders of datasets require."""
+    return {"channels": np.full(shape, -1), "seen": np.zeros(shape, np.bool_)}

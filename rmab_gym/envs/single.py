@@ -1,6 +1,5 @@
 """The Gymnasium environment."""
 
-import inspect
 from typing import Any
 
 import gymnasium as gym
@@ -12,22 +11,14 @@ from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
 from .actions import Subsets, action_encoding
-from .options import RENDER_MODES, choose_scenario, reward_row
+from .options import RENDER_MODES, choose_scenario, nothing_sensed, reward_row
 from .render import Film
+from .spec import KeepsSpec, chosen_horizon
 
 _INTEGERS = (np.int64, int)
 
 
-def _time_limit_given_to_make() -> int | None:
-    """`gym.make` keeps `max_episode_steps` to itself, so a longer limit would be cut short silently."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code is not gym.make.__code__:
-        frame = frame.f_back
-    asked_for_us = frame and frame.f_locals.get("env_creator") is MultichannelAccessEnv
-    return frame.f_locals.get("max_episode_steps") if frame and asked_for_us else None
-
-
-class MultichannelAccessEnv(gym.Env[Observations, Any]):
+class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
     """Sense K of N two-state Markov channels in each slot (Liu and Zhao's restless bandit).
 
     Observation: `Box(0, 1, (N,), float32)`, each channel's chance to be good in the coming slot.
@@ -43,10 +34,11 @@ class MultichannelAccessEnv(gym.Env[Observations, Any]):
 
     End: never terminated; truncated at the horizon, which `max_episode_steps` overrides.
 
-    Info: `channels`, the K channels sensed in ascending order, and `seen`, their readings.
+    Info: `channels`, the K channels sensed in ascending order, and `seen`, their readings. At a reset
+    nothing has been sensed: the channels are -1 and the readings false.
 
     Args:
-        scenario: A `Scenario`, a built-in name or a path. Default "liu-zhao-7".
+        scenario: A `Scenario`, its keywords as a dict, a built-in name or a path. Default "liu-zhao-7".
         **keywords: `Scenario`'s keywords, in place of `scenario` or overriding it.
     """
 
@@ -61,7 +53,7 @@ class MultichannelAccessEnv(gym.Env[Observations, Any]):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        self.scenario = choose_scenario(scenario, keywords, _time_limit_given_to_make())
+        self.scenario = choose_scenario(scenario, keywords, chosen_horizon(self, keywords.get("horizon")))
         self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self._reward_row = reward_row(reward_mode, self.scenario)
         self.action_space = self._encoding.space
@@ -88,7 +80,7 @@ class MultichannelAccessEnv(gym.Env[Observations, Any]):
         self._slots_left = self.scenario.horizon
         if self._film:
             self._film.clear()
-        return self._simulator.observe(np.float32)[0], {}
+        return self._simulator.observe(np.float32)[0], nothing_sensed(self.scenario.k)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if not self._slots_left:

@@ -12,14 +12,16 @@ from ..base.arrays import Bools, Floats, Observations
 from ..base.errors import InputError, check_names, whole_number
 from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
+from ..processes.process import Which
 from ..sim.simulator import Simulator
 from .actions import action_encoding
-from .options import choose_scenario, reward_row
+from .options import choose_scenario, nothing_sensed, reward_row
 from .render import Film
 from .single import MultichannelAccessEnv
+from .spec import KeepsSpec, chosen_horizon
 
 
-class MultichannelAccessVectorEnv(VectorEnv[Observations, Any, Any]):
+class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
     """Many `MultichannelAccessEnv`s in one kernel call, matching `SyncVectorEnv` step for step.
 
     Takes that environment's arguments, and `autoreset_mode`: "NextStep", "SameStep" or "Disabled".
@@ -38,7 +40,8 @@ class MultichannelAccessVectorEnv(VectorEnv[Observations, Any, Any]):
         **keywords: Any,
     ) -> None:
         self.num_envs = num_envs = whole_number("num_envs", num_envs, 1)
-        self.scenario = choose_scenario(scenario, keywords, max_episode_steps)
+        horizon = chosen_horizon(self, keywords.get("horizon"), max_episode_steps)
+        self.scenario = choose_scenario(scenario, keywords, horizon)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_names("autoreset_mode", [autoreset_mode], [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -81,14 +84,18 @@ class MultichannelAccessVectorEnv(VectorEnv[Observations, Any, Any]):
                 if mask[e] and s is not None
             }
             self._keys[list(keys)], self._episodes[list(keys)] = list(keys.values()), 0
-        return self._restart(mask), {}
+            if keys:
+                super().reset(seed=int(seeds[min(keys)] or 0))  # for `np_random`, which wrappers draw from
+        return self._restart(mask), _masked(nothing_sensed(self.num_envs, self.scenario.k), mask)
+
+    def _start_episodes(self, which: Which) -> None:
+        positions = episode_starts(self._keys[which], self._episodes[which], int(Purpose.TRAINING))
+        self._simulator.reset(positions, which)
+        self._episodes[which] += 1
 
     def _restart(self, mask: Bools) -> Observations:
         which = slice(None) if mask.all() else np.flatnonzero(mask)
-        self._simulator.reset(
-            episode_starts(self._keys[which], self._episodes[which], int(Purpose.TRAINING)), which
-        )
-        self._episodes[which] += 1
+        self._start_episodes(which)
         self._ends[which] = self._steps + self.scenario.horizon
         self._next_end = int(self._ends.min())
         for film, restarted in zip(self._films, mask, strict=False):
@@ -121,12 +128,15 @@ class MultichannelAccessVectorEnv(VectorEnv[Observations, Any, Any]):
 
         truncated, overdue = self._ends == self._steps, self._ends < self._steps
         readings = {"channels": channels, "seen": seen}
-        infos = _masked(readings, ~overdue)
+        restarting = truncated if self.autoreset_mode == AutoresetMode.SAME_STEP else overdue
+        blank = nothing_sensed(*channels.shape)
+        shown = {key: np.where(restarting[:, None], blank[key], readings[key]) for key in readings}
+        infos = _masked(shown, self._all)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             final = np.full(self.num_envs, None, object)
             for e in np.flatnonzero(truncated).tolist():
                 final[e] = observations[e]
-            infos = _masked(readings, ~truncated) | {"final_obs": final, "_final_obs": truncated.copy()}
+            infos |= {"final_obs": final, "_final_obs": truncated.copy()}
             infos |= {"final_info": _masked(readings, truncated), "_final_info": truncated.copy()}
             observations = self._restart(truncated)
         elif overdue.any():

@@ -65,3 +65,13 @@ BUILTIN: dict[str, Callable[[], dict[str, Any]]] = {
     "noisy-trap": lambda: {**_TRAP, "sensing_error": 0.1},
     "trace-example": lambda: {"trace": Path(__file__).with_name("example_trace.csv")},
 }
+
+# For the ids' time limits, which are needed before any scenario is built. The others have 1,000 slots.
+HORIZONS = {
+    "liu-zhao-8": 62,
+    "whittle-trap-discounted": 132,
+    "unknown-8": 2000,
+    "unknown-sticky": 500,
+    "drift-swap": 2000,
+    "trace-example": 50,
+}

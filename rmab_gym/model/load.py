@@ -2,8 +2,11 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..base.errors import InputError, unknown_name
 from ..files.channels import read_channel_table
@@ -12,17 +15,19 @@ from ..files.text import read_toml
 from .builtin import BUILTIN
 from .scenario import Scenario
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_scenario(source: ScenarioLike, **overrides: Any) -> Scenario:
-    """A built-in scenario, a TOML file or a channel table (CSV or TSV).
+    """A built-in scenario, a TOML file, a channel table (CSV or TSV) or a dict of Scenario's keywords.
 
     Any of Scenario's keywords, such as `k`, `discount` or `horizon`, overrides the source unless it is None.
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
     if isinstance(source, Scenario):
         return source.replace(**overrides)
+    if isinstance(source, Mapping):
+        return Scenario(**{**source, **overrides})
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A scenario is a Scenario, a built-in name or a path, not a {type(source).__name__}."
@@ -51,6 +56,16 @@ def relative_to(folder: Path, keywords: dict[str, Any]) -> dict[str, Any]:
         trace = {"file": trace}
     if isinstance(trace, dict) and isinstance(trace.get("file"), str):
         return keywords | {"trace": trace | {"file": folder / trace["file"]}}
+    return keywords
+
+
+def plain_keywords(scenario: Scenario) -> dict[str, Any]:
+    """Keywords that build the scenario again, and that JSON can hold."""
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray) else value.as_table()
+
+    keywords: dict[str, Any] = json.loads(json.dumps(scenario._keywords(), default=plain))
     return keywords
 
 

@@ -1,5 +1,6 @@
 """`trace`: measured states, replayed. The stated chains default to a fit on the training part."""
 
+import base64
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +26,22 @@ class Trace:
 
     states: Bits
     split: int
+
+    def as_table(self) -> dict[str, Any]:
+        """For an environment's spec, at eight states a byte."""
+        bits = base64.b64encode(np.packbits(self.states).tobytes()).decode()
+        return {"packed": bits, "shape": self.states.shape, "split": self.split}
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> "Trace":
+        try:
+            slots, channels = table["shape"]
+            bits = np.unpackbits(np.frombuffer(base64.b64decode(table["packed"]), np.uint8))
+            states = bits[: slots * channels].reshape(slots, channels)
+            states.flags.writeable = False
+            return cls(states, whole_number("split", table["split"], 3, slots - 1))
+        except (KeyError, TypeError, ValueError):
+            raise InputError("The packed trace is damaged. Store the environment's spec again.") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +84,8 @@ class Replayed(Process):
 def _parse_trace(given: object) -> Trace:
     if isinstance(given, Trace):
         return given
+    if isinstance(given, Mapping) and "packed" in given:
+        return Trace.from_table(given)
     if isinstance(given, str | os.PathLike):
         given = {"file": given}
     table = checked_table("trace", given, ["file", "states", "columns", "train_fraction"])

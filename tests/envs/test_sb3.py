@@ -21,6 +21,15 @@ def test_adapter_restarts_in_the_same_step_and_marks_the_time_limit(mode):
         observations, rewards, dones, infos = envs.step(np.zeros(2, int))
         assert rewards.tolist() == [slot % 3 != 1] * 2 and dones.tolist() == [slot % 3 == 2] * 2
         if dones[0]:
+            assert (infos[1]["episode"]["r"], infos[1].pop("episode")["l"]) == (2, 3)
             assert infos[1] == {"terminal_observation": [0], "TimeLimit.truncated": True} and observations[
                 1
             ] == [1]
+
+
+def test_learners_log_the_mean_return():
+    from stable_baselines3 import PPO
+
+    envs = SB3VecEnv(gym.make_vec(ENV, 4, p01=1, p11=1, rates=[0.5, 0.5], horizon=6))
+    model = PPO("MlpPolicy", envs, n_steps=16, n_epochs=1).learn(64)
+    assert [info["r"] for info in model.ep_info_buffer] == [3] * 8

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rmab_gym.harness.evaluate import labelled
 from rmab_gym.harness.plots import save_figure
+from rmab_gym.harness.result import labelled
 from rmab_gym.leaderboard.records import FAILED, SHIPPED, read_records
 from rmab_gym.leaderboard.reporting.board import Board, build_board
 from rmab_gym.leaderboard.reporting.page import draw_track

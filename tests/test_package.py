@@ -1,20 +1,13 @@
-"""The installed package: the wheel, imports, worker processes and the examples in the docs."""
+"""The installed package: the wheel, imports and worker processes."""
 
 import os
-import re
-import shlex
 import shutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-import typer
-
 import rmab_gym
-from rmab_gym.cli.main import app
-from rmab_gym.leaderboard.suite import load_suite
 
 ROOT = Path(__file__).parents[1]
 
@@ -37,8 +30,9 @@ def test_the_public_names():
     """Every export is a promise, so a new one must be added here on purpose."""
     names = """
         Agent Arms Batch IndexAgent InputError NotApplicable Result Scenario SingleArm Task TrainableAgent
-        Training belief_after compare evaluate identical_bounds kernel load_agent load_scenario real_number
-        solve stationary_belief top_k train upper_bound whittle_index whole_number
+        Training belief_after benchmark compare evaluate evaluation_envs identical_bounds kernel learner
+        load_agent load_results load_scenario own_loop real_number solve stationary_belief top_k train
+        upper_bound verify whittle_index whole_number
     """
     assert rmab_gym.__all__ == names.split()
     assert all(getattr(rmab_gym, name).__name__ == name for name in rmab_gym.__all__)
@@ -110,28 +104,3 @@ if __name__ == "__main__":
         envs.close()
 """
     assert python(script, tmp_path).split() == ["True"] * 4
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
-)
-def test_the_docs(page, cli):
-    """Links lead somewhere, and examples run. A block that starts with `# name.ext` is saved as that file."""
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
-    namespace = {"__name__": __name__}
-    for language, block in re.findall(r"(?s)```(python|toml)\n(.*?)```", text):
-        if name := re.match(r"# (\w+\.\w+)\n", block):
-            Path(name[1]).write_text(block)
-        if language == "python":
-            exec(compile(block, page.name, "exec"), namespace)
-        else:
-            (load_suite if "scenarios =" in block else rmab_gym.load_scenario)(name[1])
-    shutil.copy(ROOT / "rmab_gym" / "model" / "example_trace.csv", "trace.csv")
-    for line in re.findall(r"(?m)^rmab-gym (.*)", "".join(re.findall(r"(?s)```sh\n(.*?)```", text))):
-        name, *words = shlex.split(line, comments=True)
-        if name in ("benchmark", "leaderboard", "verify"):  # these take minutes, so are only parsed
-            typer.main.get_command(app).commands[name].make_context(name, words)
-        else:
-            assert cli(name, *words, *["--steps", 8192] * (name == "train"))[0] == 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-_EXTRA_OF_MODULE = {"torch": "rl", "stable_baselines3": "rl", "distributed": "dask"}
+_EXTRA_OF_MODULE = {"torch": "rl", "stable_baselines3": "rl", "sb3_contrib": "rl", "distributed": "dask"}
 
 
 class InputError(ValueError):

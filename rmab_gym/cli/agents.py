@@ -13,17 +13,18 @@ import numpy as np
 
 from ..base.errors import InputError, NotApplicable
 from ..harness.agent import Agent
-from ..harness.evaluate import Result, compare, evaluate, labelled
+from ..harness.evaluate import evaluate
 from ..harness.plots import plot_lines
 from ..harness.registry import checkpoint_spec, load_agent, origin_of
+from ..harness.result import Result, compare, labelled
 from ..harness.train import train
-from ..leaderboard.reporting.tables import Cell, Table, percent, plus_minus
+from ..leaderboard.reporting.tables import Cell, Table, notify, percent, plus_minus
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario
 from ..model.scenario import Scenario
 from ..theory.bound import upper_bound
 from ..theory.optimum import Ceiling, ceiling, solve
-from .output import notify, show
+from .output import show
 from .scenarios import unit_of
 
 _QUICK_SOLVE_GB = 0.008  # a fraction of a second; unlike a time limit, the same on every machine

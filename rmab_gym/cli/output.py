@@ -2,14 +2,9 @@
 
 import json
 import math
-import sys
 from typing import Any
 
-from ..leaderboard.reporting.tables import Table, print_tables, printable
-
-
-def notify(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+from ..leaderboard.reporting.tables import Table, print_tables
 
 
 def _finite(data: Any) -> Any:

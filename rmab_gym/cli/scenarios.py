@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..files.traces import read_trace
 from ..harness.address import registered
 from ..harness.progress import progress_bar
-from ..leaderboard.reporting.tables import Cell, Table
+from ..leaderboard.reporting.tables import Cell, Table, notify
 from ..leaderboard.suite import SUITES
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario, write_scenario
@@ -18,7 +18,7 @@ from ..model.scenario import Scenario
 from ..processes.fit import fit_chains
 from ..theory.bound import upper_bound
 from ..theory.optimum import solve
-from .output import notify, show
+from .output import show
 
 _POOR_FIT = 0.01
 

@@ -57,7 +57,9 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
         self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self._reward_row = reward_row(reward_mode, self.scenario)
         self.action_space = self._encoding.space
-        self.observation_space = self.scenario.view.space(self.scenario.process, self.scenario.horizon)
+        self.observation_space: gym.Space[Any] = self.scenario.view.space(
+            self.scenario.process, self.scenario.horizon
+        )
         self.render_mode = render_mode
         self._simulator = Simulator(self.scenario, 1, single=True)
         self._film = Film(render_mode, self._simulator.hidden) if render_mode else None

@@ -117,6 +117,7 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         observations, seen = self._simulator.step(channels)
         rewards = self._simulator.rewards[self._reward_row].copy()
         self._steps += 1
+        self._after_slot()
         if self._steps < self._next_end:
             infos: dict[str, Any] = {
                 "channels": channels,
@@ -143,6 +144,9 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
             rewards[overdue] = 0.0
             observations = self._restart(overdue)
         return observations, rewards, self._none.copy(), truncated, infos
+
+    def _after_slot(self) -> None:
+        """For a subclass, while the simulator still holds the slot's rewards."""
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(film.render() for film in self._films) or None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 from ..base.arrays import Bools, Floats, Ints, Words
 from ..base.errors import InputError, whole_number
@@ -25,6 +26,7 @@ class Task:
     horizon: int
     sensing_error: float
     observation: str  # the view's name, such as "beliefs"
+    observation_space: spaces.Box
     expected_rewards: bool  # whether environments offer reward_mode="expected"
     prior: Prior | None
     _model: Scenario | None
@@ -51,6 +53,7 @@ class Task:
             rates=scenario.rates.copy(),
             sensing_error=scenario.sensing_error,
             observation=scenario.observation,
+            observation_space=scenario.view.space(scenario.process, scenario.horizon),
             expected_rewards=scenario.rules.expected_rewards,
             prior=scenario.prior,
             _model=model,

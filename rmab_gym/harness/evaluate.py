@@ -1,59 +1,28 @@
-"""Scoring an agent, and comparing two."""
+"""Scoring an agent."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
-from ..base.arrays import Floats
 from ..base.errors import InputError, NotApplicable, whole_number
 from ..base.streams import Purpose
+from ..envs.options import choose_scenario
+from ..envs.spec import chosen_horizon
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
-from .adapters import check_methods
 from .agent import Agent, Task
+from .forms.protocol import check_methods
+from .learner import LearnerAgent
 from .progress import progress_bar
 from .registry import checkpoint_spec, load_agent, origin_of
-from .rollout import Rollout
-from .stats import Estimate, estimate
+from .result import Result, result_of
+from .rollout import play
+from .scored_envs import ENVIRONMENT_OPTIONS, ScoredEnvs
+from .tally import Episodes
 
 MAX_EPISODES = 10**7
 MAX_SLOTS = 10**8
 MAX_CHANNEL_SLOTS = 10**13
-
-
-@dataclass(frozen=True, eq=False)
-class Result(Estimate):
-    """An agent's score: the reward per slot of an episode, or its discounted total.
-
-    `mean`, `ci` and `returns` count each choice at its expected reward under the true belief, which has
-    the mean of the realised reward and less noise. On a trace they are realised rewards.
-
-    Attributes:
-        returns: The score of each episode.
-        realised: The same estimate from the rewards that were really collected.
-        curve: If asked for, the undiscounted reward of each slot, averaged over the episodes.
-        caveat: "oracle", "heuristic" or the like; empty for a plain result.
-    """
-
-    returns: Floats = field(repr=False)
-    realised: Estimate
-    curve: Floats | None = field(repr=False)
-    agent: str
-    caveat: str
-    scenario: Scenario
-    seed: int
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison(Estimate):
-    """One result minus another. With curves, `regret` is how far the first is behind after each slot."""
-
-    regret: Floats | None = field(repr=False)
-
-
-def labelled(name: str, caveat: str) -> str:
-    return f"{name} ({caveat})" if caveat else name
 
 
 @contextmanager
@@ -65,12 +34,32 @@ def naming(agent: Agent, scenario: Scenario) -> Iterator[None]:
         raise NotApplicable(f"{origin_of(agent).name} does not apply to {scenario.name}. {error}") from None
 
 
-def prepare(agent: Agent, scenario: Scenario) -> None:
+def prepare(agent: Agent, scenario: Scenario) -> Agent:
+    """Ready an agent for a scenario. Returns what is to play: the agent, or the policy that it learned."""
+    if isinstance(agent, LearnerAgent) and agent.policy is not None:
+        return prepare(_trained(agent.policy), scenario)
     check_methods(agent)
-    if checkpoint := origin_of(agent).checkpoint:
+    if (checkpoint := origin_of(agent).checkpoint) and not isinstance(agent, LearnerAgent):
         checkpoint.check_fits(scenario, getattr(agent, "any_size", False))
     agent.task = Task.of(scenario)
     agent.prepare(agent.task)
+    return agent
+
+
+def _trained(given: Any) -> Agent:
+    agent = load_agent(given)
+    origin = origin_of(agent)
+    if origin.untrained and isinstance(agent, LearnerAgent):
+        raise InputError(
+            f"{origin.name} must be trained first. Give it to `benchmark`, or evaluate "
+            f"`rmab_gym.train({origin.name}, scenario).agent`."
+        )
+    if origin.untrained:
+        raise InputError(
+            f"{origin.name} must be trained first. Run `rmab-gym train {origin.address.code or 'AGENT'} "
+            f"SCENARIO --out run`, then give `{checkpoint_spec(origin, 'run')}` as the agent."
+        )
+    return agent
 
 
 def checked_episodes(scenario: Scenario, episodes: int) -> int:
@@ -100,47 +89,33 @@ def evaluate(
 
     Episode e under a seed has the same channel path for every agent, batch size and thread count.
     """
-    scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0)
-    episodes = checked_episodes(scenario, episodes)
+    played = _evaluation_episodes(load_scenario(scenario), episodes, seed, curve)
     batch_size = None if batch_size is None else whole_number("batch_size", batch_size, 1)
-    player = load_agent(agent)
-    origin = origin_of(player)
-    if origin.untrained:
-        raise InputError(
-            f"{origin.name} must be trained first. Run `rmab-gym train {origin.address.code or 'AGENT'} "
-            f"SCENARIO --out run`, then give `{checkpoint_spec(origin, 'run')}` as the agent."
-        )
-    with (
-        naming(player, scenario),
-        progress_bar(origin.name, episodes * scenario.horizon, progress) as advance,
-    ):
-        prepare(player, scenario)
-        rollout = Rollout(scenario, episodes, seed, Purpose.EVALUATION, curve, batch_size, advance)
-        (realised, returns), slot_means = rollout.play(player)
-    score = estimate(returns)
+    loaded, scenario = _trained(agent), played.scenario
+    name = origin_of(loaded).name
+    with naming(loaded, scenario), progress_bar(name, played.size * scenario.horizon, progress) as advance:
+        player = prepare(loaded, scenario)
+        scores = play(player, played, batch_size, advance)
     caveat = "oracle" if player.oracle and scenario.hides_model else player.caveat(player.task)
-    return Result(
-        mean=score.mean,
-        ci=score.ci,
-        returns=returns,
-        realised=estimate(realised),
-        curve=slot_means if curve else None,
-        agent=origin.name,
-        caveat=caveat,
-        scenario=scenario,
-        seed=seed,
-    )
+    return result_of(scores, played, name, caveat)
 
 
-def compare(result: Result, other: Result) -> Comparison:
-    """`result` minus `other`, paired episode by episode."""
-    for what, ours, theirs in (
-        ("scenarios", result.scenario, other.scenario),
-        ("seeds", result.seed, other.seed),
-        ("numbers of episodes", len(result.returns), len(other.returns)),
-    ):
-        if ours != theirs:
-            raise InputError(f"The results have different {what}, {ours} and {theirs}. Evaluate both alike.")
-    difference = estimate(result.returns - other.returns)
-    regret = None if result.curve is None or other.curve is None else (other.curve - result.curve).cumsum()
-    return Comparison(difference.mean, difference.ci, regret)
+def evaluation_envs(
+    scenario: ScenarioLike, episodes: int = 1000, seed: int = 0, *, curve: bool = False, **options: Any
+) -> ScoredEnvs:
+    """The episodes of `evaluate` as a vector environment, with one environment for each.
+
+    Wrap it as in training, reset it, and step it until it is truncated. Its `result()` is then the `Result`
+    that `evaluate` would give. `options` are the vector environment's, `Scenario`'s keywords included.
+    """
+    own = {name: options.pop(name) for name in ENVIRONMENT_OPTIONS if name in options}
+    horizon = chosen_horizon(None, options.get("horizon"), options.pop("max_episode_steps", None))
+    if "num_envs" in options:
+        raise InputError("There is one environment for each episode. Give `episodes`, not `num_envs`.")
+    chosen = choose_scenario(scenario, options, horizon)
+    return ScoredEnvs(_evaluation_episodes(chosen, episodes, seed, curve), **own)
+
+
+def _evaluation_episodes(scenario: Scenario, episodes: int, seed: int, curve: bool) -> Episodes:
+    numbers = slice(0, checked_episodes(scenario, episodes))
+    return Episodes(scenario, numbers, whole_number("seed", seed, 0), Purpose.EVALUATION, curve)

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import inspect
 import os
 import sys
 import types
@@ -65,3 +66,7 @@ def _import_file(path: Path) -> types.ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+def is_importing_an_agent() -> bool:
+    return any(each.frame.f_code is _import_file.__code__ for each in inspect.stack(0))

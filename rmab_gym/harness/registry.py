@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, check_names
-from .adapters import as_agent
 from .address import Address, registered
 from .agent import Agent
 from .checkpoint import Checkpoint, read_checkpoint
+from .forms import as_agent
 from .importing import import_agent
+from .learner import Learner, LearnerAgent
 from .trainable import TrainableAgent
 
 
@@ -29,7 +30,11 @@ class Origin:
 
 
 def origin_of(agent: Agent) -> Origin:
-    return vars(agent).get("_origin") or Origin(type(agent).__name__, settings=_settings_of(agent))
+    return vars(agent).get("_origin") or Origin(_name_of(agent), settings=_settings_of(agent))
+
+
+def _name_of(agent: Any) -> str:
+    return str(getattr(agent, "__name__", type(agent).__name__))
 
 
 def set_origin(agent: Agent, origin: Origin) -> None:
@@ -40,13 +45,14 @@ def load_agent(agent: Any, **settings: Any) -> Agent:
     """An `Agent` from any accepted form; `settings` go to its constructor.
 
     The forms are an agent or its class, a registered name, `module:attr`, `file.py:attr`, a checkpoint
-    folder, `file.py:attr@folder` for the checkpoint of an unregistered class, a Stable-Baselines3 model,
-    and a function from one observation to one action.
+    folder, `file.py:attr@folder` for the checkpoint of an unregistered class, a `learner`, an `own_loop`,
+    a Stable-Baselines3 model, a torch module, and a function from one observation to one action.
+    A model or a module has one setting: with `sample=True` it draws its actions, and does not play greedily.
     """
     if isinstance(agent, Agent) and not settings:
         return agent
     if not isinstance(agent, str | os.PathLike):
-        return _build(agent, Origin(getattr(agent, "__name__", type(agent).__name__)), settings)
+        return _build(agent, Origin(_name_of(agent)), settings)
     address = Address.parse(os.fspath(agent))
     if address.checkpoint:
         return _restore(address, address.checkpoint, settings)
@@ -76,10 +82,6 @@ def _restore(address: Address, folder: Path, settings: dict[str, Any]) -> Agent:
     return agent
 
 
-def _keywords(kind: type) -> dict[str, inspect.Parameter]:
-    return dict(inspect.signature(kind).parameters)
-
-
 def _storable(value: Any) -> bool:
     try:
         json.dumps(value, allow_nan=False)
@@ -90,17 +92,21 @@ def _storable(value: Any) -> bool:
 
 def _settings_of(agent: object) -> dict[str, Any]:
     """The attributes that are named like the constructor's keywords."""
-    values = {name: getattr(agent, name) for name in _keywords(type(agent)) if hasattr(agent, name)}
+    values = {
+        name: getattr(agent, name)
+        for name in inspect.signature(type(agent)).parameters
+        if hasattr(agent, name)
+    }
     return {name: value for name, value in values.items() if _storable(value)}
 
 
-def _check_settings(kind: type, name: str, settings: dict[str, Any]) -> dict[str, Any]:
-    """The constructor's defaults, overridden by `settings`."""
-    keywords = _keywords(kind)
+def _check_settings(signature: inspect.Signature, name: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """The signature's defaults, overridden by `settings`."""
+    keywords = signature.parameters
     if all(keyword.kind != keyword.VAR_KEYWORD for keyword in keywords.values()):
         check_names(f"setting of {name}:", settings, keywords)
     try:
-        inspect.signature(kind).bind(**settings)
+        signature.bind(**settings)
     except TypeError as error:
         raise InputError(f"Cannot build {name}: {error}. Give its keywords defaults.") from None
     defaults = {key: keyword.default for key, keyword in keywords.items()}
@@ -114,15 +120,15 @@ def _build_from(address: Address, name: str, settings: dict[str, Any]) -> Agent:
 
 
 def _build(target: Any, origin: Origin, settings: dict[str, Any]) -> Agent:
-    if isinstance(target, type):
-        origin = replace(
-            origin,
-            settings=_check_settings(target, origin.name, settings),
-            untrained=issubclass(target, TrainableAgent),
-        )
-        target = target(**settings)
-    elif settings:
-        raise InputError(f"{origin.name} is not a class, so it takes no settings.")
-    agent = as_agent(target)
-    set_origin(agent, origin)
+    agent: Agent
+    if isinstance(target, Learner):
+        recorded = _check_settings(target.settings_signature, origin.name, settings)
+        agent = LearnerAgent(target, settings)
+    elif isinstance(target, type):
+        recorded = _check_settings(inspect.signature(target), origin.name, settings)
+        agent = as_agent(target(**settings), origin.name, {})
+    else:
+        recorded, agent = settings, as_agent(target, origin.name, settings)
+    untrained = isinstance(agent, TrainableAgent) and isinstance(target, Learner | type)
+    set_origin(agent, replace(origin, settings=recorded, untrained=untrained))
     return agent

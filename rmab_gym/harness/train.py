@@ -10,18 +10,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, whole_number
+from ..base.errors import InputError, NotApplicable, whole_number
 from ..base.streams import Purpose
 from ..files.stored import check_writable, write_atomically
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
 from .agent import Agent
 from .checkpoint import MANIFEST, Checkpoint, read_checkpoint, save_checkpoint
-from .evaluate import checked_episodes, labelled, naming, prepare
+from .evaluate import checked_episodes, naming, prepare
+from .learner import LearnerAgent
 from .plots import plot_lines
 from .progress import progress_bar
 from .registry import load_agent, origin_of, set_origin
-from .rollout import Rollout
+from .result import labelled
+from .rollout import play
+from .tally import Episodes
 from .trainable import TrainableAgent, Training
 
 DEFAULT_STEPS = 1_000_000
@@ -50,7 +53,7 @@ def train(
     resume: bool = False,
     progress: bool = False,
 ) -> Trained:
-    """Train a `TrainableAgent` for `steps` environment steps, a million by default.
+    """Train a `TrainableAgent` or a `learner` for `steps` environment steps, a million by default.
 
     With `out`, a checkpoint and the learning curve are written there ten times on the way. A checkpoint
     that is already there is an error, unless it is to be overwritten or resumed.
@@ -60,8 +63,15 @@ def train(
     origin = origin_of(learner)
     if not isinstance(learner, TrainableAgent):
         raise InputError(
-            f"{origin.name} needs no training. Evaluate it directly, or subclass TrainableAgent."
+            f"{origin.name} needs no training. Evaluate it directly, or write a learner or a TrainableAgent."
         )
+    if isinstance(learner, LearnerAgent):
+        learner.policy = None
+        if out is not None:
+            raise InputError(
+                f"{origin.name} is a learner function, whose policy only its own library can save. "
+                "Give it to `benchmark`, or call `rmab_gym.train` without `out`."
+            )
     folder = None if out is None else Path(out)
     planned = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)
     state = Checkpoint(
@@ -128,20 +138,28 @@ class _Run:
         self.agent, self.state, self.folder, self.advance = agent, state, folder, advance
         self.first = self.done = state.steps
         episodes = min(1000, max(4, _CURVE_CHANNEL_SLOTS // (scenario.n * scenario.horizon)))
-        self.validation = Rollout(scenario, checked_episodes(scenario, episodes), 0, Purpose.VALIDATION)
+        self.validation = Episodes(
+            scenario, slice(0, checked_episodes(scenario, episodes)), 0, Purpose.VALIDATION
+        )
         if folder:
             check_writable(folder)
-        whittle = load_agent("whittle")
-        prepare(whittle, scenario)
-        self.whittle = self.score(whittle)
+        self.whittle = self.score(prepare(load_agent("whittle"), scenario))
 
     def score(self, agent: Agent) -> float:
-        (_, scores), _ = self.validation.play(agent)
-        return float(scores.mean())
+        if isinstance(agent, LearnerAgent):
+            try:
+                agent = prepare(agent, self.validation.scenario)
+            except NotApplicable as error:  # it cannot sit out the scenario that it was trained on
+                raise InputError(f"The learner's policy cannot be played as it is. {error}") from None
+        return float(play(agent, self.validation).expected.mean())
 
-    def report(self, steps_done: int) -> None:
+    def report(self, steps_done: int, policy: Any) -> None:
         self.advance(self.first + steps_done - self.done)
         self.done = self.first + steps_done
+        if isinstance(self.agent, LearnerAgent):
+            if policy is None:
+                return
+            self.agent.policy = policy
         interval = self.state.planned_steps / _CURVE_POINTS
         if self.state.steps // interval < self.done // interval and self.done < self.state.planned_steps:
             self.record()

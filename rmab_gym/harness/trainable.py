@@ -11,7 +11,7 @@ from ..base.errors import InputError, check_names
 from ..base.streams import spread_seeds
 from ..envs.vector import MultichannelAccessVectorEnv
 from ..model.scenario import Scenario
-from .agent import Agent
+from .agent import Agent, Task
 
 Weights = dict[str, NDArray[Any]]
 
@@ -20,17 +20,19 @@ class Training:
     """One training run, as the agent sees it.
 
     Attributes:
+        task: What the track lets the agent know of the scenario.
         steps: How many environment steps to take, summed over parallel environments.
         seed: For all of the run's randomness.
         resumed: Whether the agent holds the weights of an interrupted run, to go on from.
     """
 
     def __init__(
-        self, scenario: Scenario, steps: int, seed: int, resumed: bool, report: Callable[[int], None]
+        self, scenario: Scenario, steps: int, seed: int, resumed: bool, report: Callable[[int, Any], None]
     ) -> None:
         self._scenario, self._report = scenario, report
         self._envs: list[MultichannelAccessVectorEnv] = []
         self._seeds = np.random.SeedSequence(seed)
+        self.task = Task.of(scenario)
         self.steps, self.seed, self.resumed = steps, seed, resumed
 
     def make_envs(self, num_envs: int, **options: Any) -> VectorEnv[Any, Any, Any]:
@@ -49,9 +51,12 @@ class Training:
         """The steps taken so far in the environments from `make_envs`."""
         return sum(envs.num_envs * envs._steps for envs in self._envs)
 
-    def report(self) -> None:
-        """Call often. It moves the progress bar, and at times scores the agent and saves a checkpoint."""
-        self._report(self.steps_done)
+    def report(self, policy: Any = None) -> None:
+        """Call often. It moves the progress bar, and at times scores the agent and saves a checkpoint.
+
+        A `learner` gives its `policy` so far, or else its learning curve has only the last point.
+        """
+        self._report(self.steps_done, policy)
 
 
 class TrainableAgent(Agent):

@@ -17,6 +17,7 @@ from ..files.text import open_text
 PROTOCOL = 1
 SHIPPED = Path(__file__).with_name("v1-results.zip")
 OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
+OVER_BUDGET = "over budget"  # a caveat
 
 Notify = Callable[[str], None]
 

@@ -32,9 +32,9 @@ class Entry:
 
 @dataclass(frozen=True)
 class Entrant:
-    """An agent as a suite or the command line gives it."""
+    """An agent as a suite, the command line or `benchmark` gives it."""
 
-    agent: str
+    agent: Any  # the text that names it, or a parcel that holds it
     name: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 

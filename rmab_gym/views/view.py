@@ -1,6 +1,6 @@
 """What every view provides."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from gymnasium import spaces
 
@@ -17,7 +17,7 @@ class View:
         self.hidden = hidden
 
     @staticmethod
-    def space(process: Process, horizon: int) -> spaces.Space[Any]:
+    def space(process: Process, horizon: int) -> spaces.Box:
         raise NotImplementedError
 
     def reset(self, which: Which) -> None:

@@ -96,3 +96,10 @@ def test_ppo_index_learns_on_every_track(name):
 def test_dqn_says_where_it_cannot_apply():
     with pytest.raises(NotApplicable, match=r"C\(32, 4\).*ppo-index"):
         train("dqn", "mixed-32")
+
+
+def test_the_deep_baselines_leave_gpus_alone(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.cuda, "get_rng_state", lambda device: pytest.fail("It touched a GPU."))
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    assert train(load_agent("ppo", num_envs=32), SHORT, 1).steps == 1024

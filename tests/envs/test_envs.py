@@ -10,15 +10,13 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
-from oracles import ENV
+from oracles import ENV, ONE_OF_EACH_TRACK
 
 from rmab_gym import InputError, load_scenario
 
-TRACKS = ["liu-zhao-7", "liu-zhao-8", "unknown-8", "noisy-8", "trace-example", "drift-identical"]
-
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", TRACKS)
+@pytest.mark.parametrize("name", ONE_OF_EACH_TRACK)
 @pytest.mark.parametrize("action_mode", ["discrete", "scores"])
 def test_checkers_pass_without_warnings(name, action_mode):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
@@ -81,7 +79,7 @@ def test_training_never_reaches_the_evaluation_part_of_a_trace():
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("name", TRACKS)
+@pytest.mark.parametrize("name", ONE_OF_EACH_TRACK)
 def test_vector_matches_sync_step_for_step(name, mode):
     scenario = load_scenario(name, horizon=5, changes=[{"slot": 3, "p01": 0.9}] if "drift" in name else None)
     ours = gym.make_vec(ENV, 3, scenario=scenario, autoreset_mode=mode)

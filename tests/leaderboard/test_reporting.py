@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rmab_gym import InputError
+from rmab_gym import InputError, load_results
 from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
 from rmab_gym.leaderboard.reporting.report import data_rows
@@ -181,6 +181,8 @@ def test_names_stay_text_and_damaged_files_are_named(reports):
         assert {"'=1+1", "a_b&c|d"} <= {row["agent"] for row in csv.DictReader(file)}
     assert all(text in Path("b.md").read_text() for text in ("| &lt;b&gt;x |", r"| a\_b&amp;c\|d |"))
     assert all(text in Path("b.tex").read_text() for text in (r"a\_b\&c\textbar{}d", r"{[}red{]}\$y\$"))
+    in_notebook = load_results("out")._repr_html_()
+    assert "<td>&lt;b&gt;x</td>" in in_notebook and "<b>" not in in_notebook
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")

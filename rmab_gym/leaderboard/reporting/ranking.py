@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ...base.arrays import Floats
-from ...harness.evaluate import labelled
+from ...harness.result import labelled
 from ...harness.stats import Estimate
-from ..records import NOT_APPLICABLE
+from ..records import NOT_APPLICABLE, OVER_BUDGET
 from .standings import ScenarioBoard, Standing
 from .statistics import aggregate, episode_weights, normalised_runs
 
@@ -71,7 +71,7 @@ def _ranks(means: dict[str, float]) -> dict[str, int]:
 
 
 def _caveats(scenarios: list[ScenarioBoard]) -> dict[str, str]:
-    """For each agent that entered: "oracle" if it ever is one, or else a caveat that all its scores share."""
+    """For each agent that entered: a serious caveat that it ever has, or one that all its scores share."""
     entries: dict[str, list[Standing]] = defaultdict(list)
     for scenario in scenarios:
         for agent, standing in scenario.standings.items():
@@ -80,8 +80,8 @@ def _caveats(scenarios: list[ScenarioBoard]) -> dict[str, str]:
     caveats = dict.fromkeys(entries, "")
     for agent, standings in entries.items():
         own = {standing.caveat for standing in standings if standing.score}
-        if "oracle" in own:
-            caveats[agent] = "oracle"
+        if serious := [caveat for caveat in ("oracle", OVER_BUDGET) if caveat in own]:
+            caveats[agent] = serious[0]
         elif len(own) == 1:
             caveats[agent] = own.pop()
     return caveats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Floats
-from ...harness.evaluate import labelled
+from ...harness.result import labelled
 from ...harness.stats import Estimate
 from ...theory.optimum import Ceiling, ceiling
 from ..records import FAILED, NOT_APPLICABLE, OK, Record
@@ -47,6 +47,11 @@ class ScenarioBoard:
         if not {"whittle", "random"} <= set(self.scores):
             return False
         return over_seeds_and_episodes(self.scores["whittle"] - self.scores["random"]).verdict == "better"
+
+    def normalised_scores(self) -> dict[str, Floats]:
+        """Each agent's runs, with random at 0 and Whittle at 1."""
+        low, high = self.scores["random"].mean(), self.scores["whittle"].mean()
+        return {agent: (own.mean(axis=1) - low) / (high - low) for agent, own in self.scores.items()}
 
 
 def _status(records: list[Record]) -> str:

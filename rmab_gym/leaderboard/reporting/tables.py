@@ -1,12 +1,13 @@
 """Tables of plain text, and their renderings. Whatever a cell holds stays text."""
 
 import csv
+import html
 import io
 import math
 import re
 import sys
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from ...harness.stats import Estimate
 
@@ -52,12 +53,24 @@ def percent(shares: tuple[float, float] | None) -> Cell:
     return Cell(f"{high:z.2%}" if high - low < 2e-4 else f"{low:z.2%} to {high:z.2%}", high)
 
 
-def print_tables(tables: list[Table]) -> None:
+def notify(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def to_text(tables: list[Table]) -> str:
+    text = io.StringIO()
+    print_tables(tables, text)
+    return text.getvalue()
+
+
+def print_tables(tables: list[Table], file: TextIO | None = None) -> None:
     from rich import box, console, table, text
 
     # Into a file or a pipe, rows are never folded.
-    width = None if sys.stdout.isatty() else 10**4
-    out = console.Console(highlight=False, markup=False, emoji=False, width=width)
+    width = None if (file or sys.stdout).isatty() else 10**4
+    out = console.Console(
+        file=file, force_jupyter=False, highlight=False, markup=False, emoji=False, width=width
+    )
     for each in tables:
         rows = each.texts()
         cramped = (
@@ -89,6 +102,21 @@ def to_markdown(tables: list[Table]) -> str:
     return "\n".join(
         f"### {_markdown_text(t.title)}\n\n{markdown_grid(t)}\n{_markdown_text(t.note)}\n" for t in tables
     )
+
+
+def to_html_tables(tables: list[Table]) -> str:
+    """A fragment for a notebook. The class keeps MathJax from reading a name with dollars as a formula."""
+
+    def tag(name: str, text: str) -> str:
+        return f"<{name}>{html.escape(printable(text))}</{name}>"
+
+    parts = []
+    for table in tables:
+        rows = ["".join(tag("th", column) for column in table.columns)]
+        rows += ["".join(tag("td", text) for text in row) for row in table.texts()]
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        parts.append(f"{tag('h4', table.title)}<table>{body}</table>{tag('p', table.note)}")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 _LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {

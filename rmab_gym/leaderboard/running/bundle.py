@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import os
 import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 from ...harness.address import registered
 from ...harness.checkpoint import MANIFEST
 from ...harness.registry import Origin
+from .parcel import Parcel
 
 
 def _is_installed(path: Path) -> bool:
@@ -82,6 +84,18 @@ class Bundle:
     checkpoint: dict[str, bytes]
     spec: str  # with the path of a file reduced to its name
     installed: bool  # then workers have their own copy of the code
+    parcel_digest: str = ""
+
+    @classmethod
+    def of_parcel(cls, parcel: Parcel) -> "Bundle":
+        """The files of the user's own modules that an agent in memory needs."""
+        code: dict[str, bytes] = {}
+        for name in parcel.modules:
+            if name and (root := _root_of(name.partition(".")[0], Path(os.devnull))):
+                stem = root.joinpath(*name.split("."))
+                for source in filter(Path.is_file, [stem.with_suffix(".py"), stem / "__init__.py"]):
+                    code |= _sources(source, root)
+        return cls(code, {}, f"__main__:{parcel.name}", installed=False, parcel_digest=parcel.digest)
 
     @classmethod
     def of(cls, origin: Origin) -> "Bundle":
@@ -103,7 +117,7 @@ class Bundle:
 
     @property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256(self.spec.encode())
+        digest = hashlib.sha256((self.spec + self.parcel_digest).encode())
         for name, content in sorted((self.code | self.checkpoint).items()):
             digest.update(name.encode() + hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
         return digest.hexdigest()[:16]

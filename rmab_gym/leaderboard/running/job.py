@@ -28,6 +28,7 @@ class Job:
     entrant: Entrant
     bundle: Bundle
     time_limit: float
+    search_path: list[str]  # where the modules of an agent in memory are found
 
 
 def run_job(job: Job, stop: threading.Event | None = None, folder: str | None = None) -> Record:
@@ -76,8 +77,10 @@ def run_job(job: Job, stop: threading.Event | None = None, folder: str | None = 
 def run_job_remotely(job: Job) -> Record:
     """As `run_job`, on a machine that does not have the agent's files."""
     with tempfile.TemporaryDirectory() as folder:
-        entrant = dataclasses.replace(job.entrant, agent=job.bundle.unpack(Path(folder)))
-        return run_job(dataclasses.replace(job, entrant=entrant), folder=folder)
+        entrant, address = job.entrant, job.bundle.unpack(Path(folder))
+        if isinstance(entrant.agent, str):
+            entrant = dataclasses.replace(entrant, agent=address)
+        return run_job(dataclasses.replace(job, entrant=entrant, search_path=[folder]), folder=folder)
 
 
 def end_process_group(pid: int) -> None:

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import math
+import sys
 import threading
 import time
 from collections.abc import Generator
@@ -13,19 +14,21 @@ from ...base.errors import InputError, MissingExtra, needing_extras
 from ...base.threads import thread_count
 from ...files.stored import check_writable
 from ...harness.progress import progress_bar
-from ...harness.registry import load_agent, origin_of
+from ...harness.registry import origin_of
 from ..records import FAILED, PROTOCOL, Notify, Record, read_records, shipped_records
 from ..suite import Entrant, Suite
 from .bundle import Bundle
+from .entrants import load_entrant
 from .job import Job, run_job, run_job_remotely
 
 
 def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
-    origin = origin_of(load_agent(entrant.agent, **entrant.settings))
-    bundle = Bundle.of(origin)
+    origin = origin_of(load_entrant(entrant))
+    bundle = Bundle.of(origin) if isinstance(entrant.agent, str) else Bundle.of_parcel(entrant.agent)
     changed = ",".join(f"{key}={value}" for key, value in sorted(entrant.settings.items()))
     name = entrant.name or (f"{origin.name}[{changed}]" if changed else origin.name)
     suite_hash, fingerprint = suite.hash, bundle.fingerprint
+    search_path = [] if isinstance(entrant.agent, str) else [str(Path(each).absolute()) for each in sys.path]
     jobs = []
     for entry in suite.entries:
         scenario = entry.scenario
@@ -48,7 +51,7 @@ def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
                 training_budget=entry.training_steps,
                 training_seed=training_seed,
             )
-            jobs.append(Job(blank, scenario, entrant, bundle, suite.time_limit))
+            jobs.append(Job(blank, scenario, entrant, bundle, suite.time_limit, search_path))
     return jobs
 
 
@@ -66,7 +69,10 @@ def plan(suite: Suite, entrants: list[Entrant], notify: Notify) -> list[Job]:
             notify(f"Left out: {error}")
             continue
         if owners.setdefault(own[0].blank.agent, entrant) != entrant:
-            raise InputError(f"Two agents are named {own[0].blank.agent!r}. Give yours another with --name.")
+            raise InputError(
+                f"Two agents are named {own[0].blank.agent!r}. Give yours another with --name, "
+                "or in Python as {name: agent}."
+            )
         jobs += own
     return list({job.blank.job: job for job in jobs}.values())
 
@@ -140,6 +146,8 @@ def run_suite(
     retry_failed: bool = False,
 ) -> None:
     """Bring `out` up to date. Each result is saved as it arrives, so the same call resumes."""
+    if workers and scheduler:
+        raise InputError("--workers is for local runs, and a cluster has its own. Drop it or --scheduler.")
     jobs = plan(suite, entrants, notify)
     check_writable(out)
     todo = _unfinished(jobs, suite, out, retry_failed, notify)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...harness.address import Address, registered
-from ...harness.evaluate import labelled
+from ...harness.result import labelled
 from ..records import OK, Record
 from ..suite import SUITES, Entrant, Suite, load_suite
 from .job import Job, run_job
@@ -20,25 +20,26 @@ class Verdict:
     detail: str
 
 
-def _matching_job(record: Record, suite: Suite, specs: list[str]) -> Job | None:
+def _matching_job(record: Record, suite: Suite, entrants: list[Entrant]) -> Job | None:
     """The job of the agent that made `record`. A result never chooses unregistered code to run."""
     if record.spec in registered():
-        specs = [*specs, record.spec]
+        entrants = [*entrants, Entrant(record.spec)]
     candidates = []
-    for spec in specs:
-        blank = jobs_of(suite, Entrant(spec))[0].blank
-        if Address(blank.spec).attribute == Address(record.spec).attribute:
+    for entrant in entrants:
+        blank = jobs_of(suite, entrant)[0].blank
+        same_code = Address(blank.spec).attribute == Address(record.spec).attribute
+        if same_code and entrant.name in (None, record.agent):
             changed = {
                 key: value
                 for key, value in record.settings.items()
                 if json.dumps(blank.settings.get(key)) != json.dumps(value)
             }
-            jobs = jobs_of(suite, Entrant(spec, record.agent, changed))
+            jobs = jobs_of(suite, Entrant(entrant.agent, record.agent, changed))
             candidates += [job for job in jobs if job.blank.job == record.job]
     return max(candidates, key=lambda job: job.blank.fingerprint == record.fingerprint, default=None)
 
 
-def verify(record: Record, specs: list[str], suite_source: str | None) -> Verdict:
+def verify_record(record: Record, entrants: list[Entrant], suite_source: str | None) -> Verdict:
     if suite_source is None and record.suite not in SUITES:
         raise InputError(f"The suite {record.suite!r} is not shipped. Give its file with --suite.")
     suite = load_suite(suite_source or record.suite)
@@ -46,9 +47,9 @@ def verify(record: Record, specs: list[str], suite_source: str | None) -> Verdic
         raise InputError(
             f"The result is not of this version of the suite {suite.name}. Give its own with --suite."
         )
-    job = _matching_job(record, suite, specs)
+    job = _matching_job(record, suite, entrants)
     if job is None:
-        needed = "its checkpoint" if record.caveat == "pretrained" else record.spec
+        needed = "its checkpoint" if record.caveat == "pretrained" else record.spec.removeprefix("__main__:")
         return Verdict("not checked", f"If you trust it, give {needed} with --agent.")
     if job.blank.conditions != record.conditions:
         return Verdict("differs", "Its scenario, seed, episodes or budget are not the suite's.")

@@ -7,45 +7,58 @@ import math
 import os
 import pickle
 import platform
-import random
 import sys
 import threading
 import traceback
 from typing import Any
 
-import numpy as np
-
 from ...base.errors import InputError, NotApplicable
+from ...harness.agent import Agent
 from ...harness.evaluate import evaluate
-from ...harness.registry import load_agent, origin_of
+from ...harness.learner import LearnerAgent, seed_global_generators
+from ...harness.registry import origin_of
 from ...harness.train import train
 from ...theory.bound import upper_bound
 from ...theory.optimum import solve
-from ..records import NOT_APPLICABLE, OK, parse_record
+from ..records import NOT_APPLICABLE, OK, OVER_BUDGET, parse_record
 from .bundle import Bundle
+from .entrants import load_entrant
 from .job import Job, end_process_group
 
-_LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3")
-_BUDGET_SLACK = 1.05, 10_000  # a factor and a count of steps, as algorithms finish their last batch
+_LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
+_SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
+_MARKED_SHARE = 0.5
+
+
+def _budget_caveat(agent: Agent, steps: int, budget: int) -> str:
+    """Past the slack a job fails, unless a model could only finish its last rollout: that is marked."""
+    if steps <= budget * (1 + _SLACK_SHARE) + _SLACK_STEPS:
+        return ""
+    model = agent.policy if isinstance(agent, LearnerAgent) else None
+    rollout = getattr(model, "n_steps", 0) * getattr(model, "n_envs", 0)
+    if steps - rollout < budget and steps <= budget * (1 + _MARKED_SHARE):
+        return OVER_BUDGET
+    advice = f" Its rollouts have {rollout:,} steps: lower n_steps or the environments." if rollout else ""
+    raise InputError(f"It trained for {steps:,} steps, but the budget is {budget:,}.{advice}")
 
 
 def _outcome(job: Job) -> dict[str, Any]:
     blank, scenario = job.blank, job.scenario
-    for seed_globally in (random.seed, np.random.seed):  # for agents that use the global generators
-        seed_globally(blank.training_seed or 0)
-    agent = load_agent(job.entrant.agent, **job.entrant.settings)
+    sys.path[:0] = [folder for folder in job.search_path if folder not in sys.path]
+    seed_global_generators(blank.training_seed or 0)
+    agent = load_entrant(job.entrant)
+    if torch := sys.modules.get("torch"):  # which the agent may only now have imported
+        torch.manual_seed(blank.training_seed or 0)
     origin = origin_of(agent)
-    if Bundle.of(origin).fingerprint != blank.fingerprint:
+    if isinstance(job.entrant.agent, str) and Bundle.of(origin).fingerprint != blank.fingerprint:
         raise InputError(
             "The agent's code here differs from that at the start of the run. Run the command again."
         )
     outcome: dict[str, Any] = {"status": OK}
+    caveat = "pretrained" if origin.checkpoint else ""
     if blank.training_seed is not None:
         trained = train(agent, scenario, blank.training_budget, blank.training_seed)
-        if trained.steps > blank.training_budget * _BUDGET_SLACK[0] + _BUDGET_SLACK[1]:
-            raise InputError(
-                f"It trained for {trained.steps:,} steps, but the budget is {blank.training_budget:,}."
-            )
+        caveat = _budget_caveat(agent, trained.steps, blank.training_budget)
         outcome |= {"training_steps": trained.steps, "curve": trained.curve}
     result = evaluate(agent, scenario, blank.episodes, blank.seed)
     if blank.agent == "whittle" and scenario.rules.solvable:
@@ -54,7 +67,9 @@ def _outcome(job: Job) -> dict[str, Any]:
             solution = solve(scenario, max_seconds=math.inf, max_memory_gb=0.5)
             outcome["optimum"] = [solution.lower, solution.upper]
     return outcome | {
-        "caveat": str(result.caveat or ("pretrained" if origin.checkpoint else "")),
+        "caveat": str(
+            caveat if caveat == OVER_BUDGET and result.caveat != "oracle" else result.caveat or caveat
+        ),
         "realised_mean": result.realised.mean,
         "returns": [float(f"{score:.8g}") for score in result.returns],
     }

@@ -1,0 +1,97 @@
+"""The leaderboard from Python: running a suite, reading its results and checking them."""
+
+import dataclasses
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError, real_number, whole_number
+from ..harness.importing import is_importing_an_agent
+from ..harness.progress import progress_bar
+from .records import FAILED, Record, read_records, shipped_records, with_baselines
+from .reporting.board import build_board
+from .reporting.leaderboard import Leaderboard
+from .reporting.tables import notify
+from .running.entrants import entrant_of
+from .running.runner import run_suite
+from .running.verify import Verdict, verify_record
+from .suite import Entrant, Suite, load_suite
+
+Place = str | os.PathLike[str]
+
+
+def benchmark(
+    agents: Any = (),
+    suite: Place = "quick",
+    out: Place = "results",
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
+    retry_failed: bool = False,
+) -> Leaderboard:
+    """Rank agents among the baselines, as `rmab-gym benchmark` does. The same call resumes.
+
+    `agents` is one agent in any form, a list of them, or a dict by the names to show.
+    """
+    if is_importing_an_agent():
+        raise InputError(
+            "This file calls `benchmark` while it is imported for its agent. "
+            'Put the call under `if __name__ == "__main__":`.'
+        )
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    chosen = suite_with_limit(suite, time_limit)
+    run_suite(chosen, _entrants(agents), Path(out), notify, workers, scheduler, retry_failed)
+    return board_after_run(chosen, Path(out), "`retry_failed=True`")[0]
+
+
+def suite_with_limit(source: Place, time_limit: float | None) -> Suite:
+    suite = load_suite(os.fspath(source))
+    if time_limit is None:
+        return suite
+    return dataclasses.replace(suite, time_limit=real_number("time_limit", time_limit, 0))
+
+
+def board_after_run(suite: Suite, out: Path, retry: str) -> tuple[Leaderboard, list[Record]]:
+    """The board of a folder that was just brought up to date, and its failed jobs."""
+    records = list(read_records([out], lambda message: None).values())
+    if failed := [record for record in records if record.status == FAILED]:
+        first = failed[0]
+        notify(f"{len(failed)} jobs failed; their files in {out} say why. {retry} runs them again.")
+        print(f"{first.agent} on {first.scenario}: {first.message}", file=sys.stderr)
+    return Leaderboard(build_board(with_baselines(records, notify) or shipped_records(suite.hash))), failed
+
+
+def load_results(*folders: Place) -> Leaderboard:
+    """The board of these results folders, with the suite's shipped baselines. Without any, that of `v1`."""
+    if not folders:
+        return Leaderboard(build_board(shipped_records(load_suite("v1").hash)))
+    records = list(read_records(map(Path, folders), notify).values())
+    return Leaderboard(build_board(with_baselines(records, notify)))
+
+
+def verify(results: Place | list[Place], agents: Any = (), suite: Place | None = None) -> dict[str, Verdict]:
+    """Run stored results again, as `rmab-gym verify` does. Gives each file's `outcome` and `detail`.
+
+    `agents` are those among them that are not registered. `suite` is its file, unless it is shipped.
+    """
+    damaged: list[str] = []
+    records = read_records(map(Path, results if isinstance(results, list) else [results]), damaged.append)
+    if damaged or not records:
+        raise InputError(
+            damaged[0].removeprefix("Skipped: ") if damaged else "There are no results to verify."
+        )
+    entrants, verdicts = _entrants(agents), {}
+    with progress_bar("results", len(records), True) as advance:
+        for path, record in records.items():
+            verdicts[str(path)] = verify_record(record, entrants, os.fspath(suite) if suite else None)
+            advance(1)
+    return verdicts
+
+
+def _entrants(agents: Any) -> list[Entrant]:
+    if isinstance(agents, Mapping):
+        return [entrant_of(agent, str(name)) for name, agent in agents.items()]
+    return [entrant_of(agent) for agent in (agents if isinstance(agents, list | tuple) else [agents])]

@@ -1,0 +1,136 @@
+"""The leaderboard from Python, with agents that exist only in memory."""
+
+import json
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import rmab_gym
+from rmab_gym import InputError
+from rmab_gym.leaderboard.running.parcel import Parcel
+from rmab_gym.leaderboard.running.worker import _budget_caveat
+
+SUITE = """
+episodes = 20
+training_seeds = 2
+training_steps = 100
+scenarios = [{ scenario = "whittle-trap", horizon = 30 }]
+"""
+SCRIPT = """
+import rmab_gym, channel
+
+@rmab_gym.learner
+def mine(training):
+    return lambda observation: channel.FIRST + training.seed
+
+if __name__ == "__main__":
+    print(rmab_gym.benchmark(mine, "suite.toml", "out"))
+"""
+CELL = """
+import dataclasses, numba, torch, rmab_gym
+
+torch.manual_seed({seed})
+network, names = torch.nn.Linear(3, 3), {{"a", "b", "c"}}
+
+@numba.njit
+def bonus():
+    return {bonus}
+
+@dataclasses.dataclass
+class Mine(rmab_gym.Agent):
+    width: int = {width}
+
+    @property
+    def extra(self):
+        return [bonus() for _ in names]
+
+    def act(self, observations):
+        return super().act(network(observations) + Mine.width)
+"""
+
+
+def digest(padding="", seed=0, bonus=1, width=2):
+    cell = {"__name__": "__main__"}
+    exec(
+        compile(padding + CELL.format(seed=seed, bonus=bonus, width=width), f"cell{len(padding)}", "exec"),
+        cell,
+    )
+    return Parcel.of(cell["Mine"], "Mine").digest
+
+
+def test_a_cells_fingerprint_follows_its_code_and_data_and_not_its_place():
+    assert digest() == digest("# moved\n\n")
+    assert len({digest(), digest(seed=1), digest(bonus=2), digest(width=3)}) == 4
+
+
+def test_a_script_in_another_folder_runs_resumes_notices_edits_and_verifies(cli):
+    Path("code").mkdir()
+    for name, text in {"suite.toml": SUITE, "code/go.py": SCRIPT, "code/channel.py": "FIRST = 0"}.items():
+        Path(name).write_text(text)
+
+    def run():
+        return subprocess.run(
+            [sys.executable, "-B", "code/go.py"], capture_output=True, text=True, check=True
+        )
+
+    assert "Suite suite, known track" in run().stdout and "0 jobs to run" in run().stderr
+    Path("code/channel.py").write_text("FIRST = 1")
+    assert "2 jobs to run" in run().stderr
+
+    board, scenario = rmab_gym.load_results("out"), rmab_gym.load_scenario("whittle-trap", horizon=30)
+    low, high, *runs = (
+        rmab_gym.evaluate(agent, scenario, 20).mean
+        for agent in ("random", "whittle", lambda _: 1, lambda _: 2)
+    )
+    scores = board.scores("known")
+    assert scores["mine"].tolist() == [[pytest.approx((run - low) / (high - low))] for run in runs]
+    assert board.rows == json.loads(cli("leaderboard", "out", "--json")[1])
+    assert (
+        cli("verify", min(Path("out").glob("mine*")), "--suite", "suite.toml", "-a", "code/go.py:mine")[0]
+        == 0
+    )
+
+    Path("code/go.py").write_text(SCRIPT.replace('__name__ == "__main__"', "True"))
+    assert "__main__" in cli("evaluate", "-a", "code/go.py:mine")[2]
+
+
+def test_a_live_sampled_model_travels_verifies_and_sits_out_what_it_does_not_fit(cli):
+    import gymnasium as gym
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from rmab_gym.leaderboard.records import NOT_APPLICABLE
+    from rmab_gym.leaderboard.running.entrants import entrant_of
+    from rmab_gym.leaderboard.running.job import run_job, run_job_remotely
+    from rmab_gym.leaderboard.running.runner import jobs_of
+    from rmab_gym.leaderboard.suite import load_suite
+
+    Path("suite.toml").write_text(SUITE.replace("}]", '}, "liu-zhao-7"]'))
+    venv = VecNormalize(rmab_gym.SB3VecEnv(gym.make_vec("rmab_gym:rmab/whittle-trap-v0", 4)))
+    agent = rmab_gym.load_agent(PPO("MlpPolicy", venv, n_steps=16, seed=0).learn(64), sample=True)
+    fits, misfits = jobs_of(load_suite("suite.toml"), entrant_of(agent))
+    assert run_job(misfits).status == NOT_APPLICABLE
+    record = run_job_remotely(fits)
+    assert record.returns == pytest.approx(rmab_gym.evaluate(agent, fits.scenario, 20).returns)
+    record.save(Path("out"))
+    assert [each.outcome for each in rmab_gym.verify("out", agent, "suite.toml").values()] == ["reproduced"]
+
+
+def test_what_cannot_travel_is_named():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match=r"cannot be sent.*lock"):
+        rmab_gym.benchmark(lambda observation: lock and 0)
+
+
+def test_only_a_last_rollout_may_pass_the_budget_and_it_is_marked():
+    agent = rmab_gym.load_agent(rmab_gym.learner(lambda training: 0))
+    agent.policy = SimpleNamespace(n_steps=2048, n_envs=64)
+    assert [_budget_caveat(agent, steps, 100_000) for steps in (115_000, 131_072)] == ["", "over budget"]
+    for n_envs, steps in ((64, 262_144), (8, 131_072)):
+        agent.policy.n_envs = n_envs
+        with pytest.raises(InputError, match="the budget is 100,000"):
+            _budget_caveat(agent, steps, 100_000)

@@ -31,6 +31,8 @@ from rmab_gym import (
 from .features import Featured, Features, wide_box
 
 MAX_SUBSETS = 1024
+# In each step Adam asks any GPU whether it is recording, even for weights on the CPU.
+_GPU_CHECKS = ("_accelerator_graph_capture_health_check", "_cuda_graph_capture_health_check")
 
 
 @contextmanager
@@ -126,6 +128,8 @@ class DeepAgent(TrainableAgent):
                 **self._algorithm_options(),
             )
             model.set_logger(Logger(None, []))  # the default one leaves a folder behind
+            for check in _GPU_CHECKS:
+                setattr(model.policy.optimizer, check, lambda: None)
             self._adopt(model.policy, self.weights() if training.resumed else {})
             model.learn(training.steps, report, log_interval=10**9)
 

@@ -130,7 +130,9 @@ def _vector_wrapper_changes_nothing(wrapper: Any) -> bool:
     try:
         bare, inner = (_copy_without_logs(wrapper.unwrapped) for _ in range(2))
         wrapped = object.__new__(type(wrapper))  # by hand, as its `__getattr__` defeats `deepcopy`
-        vars(wrapped).update(copy.deepcopy(vars(wrapper), {id(wrapper.venv): inner}))
+        vars(wrapped).update(
+            copy.deepcopy(vars(wrapper), {id(wrapper.venv): inner, id(wrapper.class_attributes): {}})
+        )
         for each in (inner, bare):
             each.seed(0)
         same = np.array_equal(wrapped.reset(), bare.reset())

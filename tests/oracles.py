@@ -11,6 +11,7 @@ from rmab_gym import Scenario
 
 ENV = "rmab_gym:MultichannelAccess-v0"
 ONE_OF_EACH_TRACK = ["liu-zhao-7", "liu-zhao-8", "unknown-8", "noisy-8", "trace-example", "drift-identical"]
+ONE_OF_EACH_TRACK += ["chain-16-noisy", "ring-16-blocks-readings", "liu-zhao-7-readings", "redraw-fast"]
 
 hundredths = st.integers(0, 100).map(lambda value: value / 100)
 probabilities = st.one_of(hundredths, st.sampled_from([0.0, 1.0]))

@@ -15,6 +15,7 @@ from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecEnv
 
 from rmab_gym import (
     Batch,
@@ -79,8 +80,15 @@ class DeepAgent(TrainableAgent):
         options = {each.name: getattr(self, each.name) for each in fields(self) if each.name in shared}
         return options | {"gamma": min(self.gamma, self.task.discount)}
 
+    def _input_space(self) -> spaces.Box:
+        return wide_box(*self._features.shape)
+
+    def _wrapped(self, venv: VecEnv) -> VecEnv:
+        """The training environment, with any wrappers that lead to `_input_space`."""
+        return venv
+
     def _scorer(self) -> torch.nn.Module:
-        """The part of the policy that maps features to a score per action or per channel."""
+        """Maps features to a score per action or per channel. Each batch of episodes gets a new copy."""
         raise NotImplementedError
 
     def prepare(self, task: Task) -> None:
@@ -90,10 +98,11 @@ class DeepAgent(TrainableAgent):
         if self._discrete:  # in the environment's order
             self._subsets = np.array(list(itertools.combinations(range(task.n), task.k)))
             actions = spaces.Discrete(len(self._subsets))
-        self._spaces = wide_box(task.n, self._features.width), actions
+        self._actions = actions
         with torch.random.fork_rng(devices=[]):
             self._adopt(
-                self.policy_class(*self._spaces, lambda _: 0.0, **self._policy_options()), self.weights()
+                self.policy_class(self._input_space(), actions, lambda _: 0.0, **self._policy_options()),
+                self.weights(),
             )
 
     def _adopt(self, policy: Any, weights: dict[str, np.ndarray]) -> None:
@@ -120,7 +129,7 @@ class DeepAgent(TrainableAgent):
         with _one_thread():
             model = self.algorithm(
                 self.policy_class,
-                SB3VecEnv(Featured(envs, self._features, *self._spaces)),
+                self._wrapped(SB3VecEnv(Featured(envs, self._features, self._actions))),
                 learning_rate=lambda remaining: self.learning_rate * max(remaining, 0),
                 policy_kwargs=self._policy_options(),
                 seed=training.seed,

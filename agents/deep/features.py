@@ -12,11 +12,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from rmab_gym import Task, stationary_belief
 
 _UNBOUNDED = 1e30
-_HISTORY_FIELDS = 8
 
 
 class Features:
-    """Maps observations to (episodes, N, features).
+    """Maps observations to (episodes, N, features), with a row per hidden state for the joint belief.
 
     With `describe_channels` each row also tells what kind of channel it is, for a network that is
     shared between channels. A network with a weight per channel learns that by itself.
@@ -24,22 +23,28 @@ class Features:
 
     def __init__(self, task: Task, describe_channels: bool) -> None:
         self.task, self._describe = task, describe_channels
+        self._swing = np.full(task.n, 0.5)  # how far beliefs move
         if task.prior:
             p01, p11 = (np.full(task.n, np.mean(ends)) for ends in (task.prior.p01, task.prior.p11))
-            self._swing = np.full(task.n, 0.5)
+        elif task.track == "memory":
+            p01 = p11 = np.full(task.n, 0.5)
         else:
             p01, p11 = task.model.p01, task.model.p11
-            self._swing = np.maximum(np.abs(p11 - p01), 0.05)
+            if not task.joint:
+                self._swing = np.maximum(np.abs(p11 - p01), 0.05)
         self._p01, self._p11, self._limit = p01, p11, stationary_belief(p01, p11)
         earning = float(np.mean(self._limit * task.rates))
         self._typical_reward = task.k * earning * (1 - task.sensing_error)
         self._reward_spread = 0.25 * task.k**0.5 * float(np.mean(self._swing * task.rates)) or 1.0
         self._rates = task.rates / (earning or 1.0)
-        self.width = self(
-            np.zeros((1, task.n * (_HISTORY_FIELDS if task.observation == "history" else 1)))
-        ).shape[2]
+        self.shape = self(np.zeros((1, *task.observation_space.shape))).shape[1:]
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
+        if self.task.observation == "joint":
+            return 4 * observations[:, :, None]
+        if self.task.observation == "readings":
+            marks = [observations > 0, observations < 0, *([self._rates - 2] if self._describe else [])]
+            return 2.0 * np.stack(np.broadcast_arrays(*marks), axis=2)
         if self.task.observation == "history":
             return self._of_history(observations.reshape(len(observations), self.task.n, -1))
         surprise = (observations - self._limit) / self._swing
@@ -78,14 +83,13 @@ class Featured(VectorWrapper[Any, Any, Any]):
         self,
         envs: VectorEnv[Any, Any, Any],
         features: Features,
-        observations: spaces.Box,
         actions: spaces.Space[Any],
     ) -> None:
         super().__init__(envs)
         self._features, self._slot = features, 0
         # First episodes are cut at staggered slots, so that every batch mixes early and late ones.
         self._first_ends = 1 + np.arange(envs.num_envs) * features.task.horizon // envs.num_envs
-        self.single_observation_space, self.single_action_space = observations, actions
+        self.single_observation_space, self.single_action_space = wide_box(*features.shape), actions
 
     def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
         observations, infos = self.env.reset(**keywords)

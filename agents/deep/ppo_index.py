@@ -9,6 +9,8 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from rmab_gym import NotApplicable, Task
+
 from .ppo import PPO
 
 
@@ -88,6 +90,11 @@ class IndexPPO(PPO):
     learning_rate: float = 5e-3  # Adam's, at the start; it falls linearly to zero
     n_epochs: int = 2  # passes over the transitions in an update
     gae_lambda: float = 0.4  # how far advantages look ahead: 0 is one slot, 1 is all
+
+    def prepare(self, task: Task) -> None:
+        if task.observation == "joint":
+            raise NotApplicable("It scores channels one by one, but the joint belief is about hidden states.")
+        super().prepare(task)
 
     def _policy_options(self) -> dict[str, Any]:
         return {"width": self.width, "k": self.task.k}

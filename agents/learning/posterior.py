@@ -88,13 +88,19 @@ class _PosteriorAgent(Agent):
 
     grid: int = 20  # values of p01, and of p11, that a posterior tells apart
     period: int = 10  # slots between picks of the parameters
+    memory: float | None = None  # a posterior falls back to the prior with chance 1 / memory in each slot
 
     def _pick(self) -> np.ndarray:
         """(p01, p11) for each episode and channel."""
         raise NotImplementedError
 
+    def _default_memory(self, task: Task) -> float:
+        """It forgets as often as the channels are drawn anew."""
+        return 1 / task.prior.redraw if task.prior and task.prior.redraw else math.inf
+
     def prepare(self, task: Task) -> None:
-        whole_number("period", self.period, 1)
+        memory = real_number("memory", self._default_memory(task) if self.memory is None else self.memory, 1)
+        self._kept = (1 - 1 / memory) ** whole_number("period", self.period, 1)
         middles = (np.arange(whole_number("grid", self.grid, 1, 100)) + 0.5) / self.grid
         ranges = (task.prior.p01, task.prior.p11) if task.prior else ((0, 1), (0, 1))
         p01, p11 = (
@@ -113,6 +119,9 @@ class _PosteriorAgent(Agent):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         if self._slot % self.period == 0:
+            if self._kept < 1:
+                self._weights *= self._kept
+                self._weights += (1 - self._kept) / len(self._points)
             self._parameters = self._pick()
         self._slot += 1
         task, beliefs = self.task, _beliefs(self._parameters, self._last, self._age)
@@ -132,27 +141,13 @@ class Thompson(_PosteriorAgent):
         return self._points[_sample(self._weights, self.batch.uniform(self.task.n))]
 
 
-@dataclass
 class PlugIn(_PosteriorAgent):
-    """Whittle's policy for the posterior mean.
+    """Whittle's policy for the posterior mean. Under scheduled changes its default memory is 1000 slots."""
 
-    It forgets: a channel's posterior falls back to the prior with chance 1 / `memory` in each slot.
-    By default that is 1000 slots on the drift track, and it never forgets elsewhere.
-    """
-
-    memory: float | None = None  # slots after which, on average, a posterior is forgotten
-
-    def prepare(self, task: Task) -> None:
-        super().prepare(task)
-        default = 1000.0 if task.track == "drift" else math.inf
-        self._kept = (
-            1 - 1 / real_number("memory", default if self.memory is None else self.memory, 1)
-        ) ** self.period
+    def _default_memory(self, task: Task) -> float:
+        return 1000.0 if task.track == "drift" and not task.prior else super()._default_memory(task)
 
     def _pick(self) -> np.ndarray:
-        if self._kept < 1:
-            self._weights *= self._kept
-            self._weights += (1 - self._kept) / len(self._points)
         # Not a matrix product, whose rounding may depend on the batch size.
         means = [np.einsum("ecp,p->ec", self._weights, axis.copy()) for axis in self._points.T]
         return np.stack(means, axis=2).clip(0, 1)

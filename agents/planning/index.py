@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from rmab_gym import Arms, IndexAgent, NotApplicable, Task, stationary_belief, top_k, whittle_index
+from rmab_gym import Arms, Batch, IndexAgent, NotApplicable, Task, stationary_belief, top_k, whittle_index
+
+from .beliefs import next_beliefs
 
 
 class Whittle(IndexAgent):
@@ -18,13 +20,23 @@ class Whittle(IndexAgent):
 
 
 class StaleWhittle(Whittle):
-    """Whittle's index under the model of slot 0, which drift makes wrong."""
+    """Whittle's policy that trusts the stated chains, though they drift or the channels are correlated."""
 
     oracle = False
 
     def prepare(self, task: Task) -> None:
-        if task.track != "drift":
-            raise NotApplicable("It differs from whittle only on the drift track.")
+        if task.track not in ("drift", "correlated"):
+            raise NotApplicable("It differs from whittle only on the drift and correlated tracks.")
+        self._chains = np.stack([task.model.p01, task.model.p11])
+
+    def reset(self, batch: Batch) -> None:
+        self._beliefs = np.tile(self.task.model.initial_belief, (batch.size, 1))
+
+    def act(self, observations: np.ndarray) -> np.ndarray:
+        return super().act(self._beliefs)
+
+    def observe(self, channels: np.ndarray, seen: np.ndarray) -> None:
+        self._beliefs = next_beliefs(self._beliefs, channels, seen, self._chains, self.task.sensing_error)
 
 
 class Myopic(IndexAgent):

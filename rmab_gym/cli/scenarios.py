@@ -15,7 +15,7 @@ from ..leaderboard.suite import SUITES
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario, write_scenario
 from ..model.scenario import Scenario
-from ..processes.fit import fit_chains
+from ..processes.fit import clear_correlation, fit_chains
 from ..theory.bound import upper_bound
 from ..theory.optimum import solve
 from .output import show
@@ -114,10 +114,17 @@ def show_fit(
         "± is one standard error. The p-value tests the chain against one that remembers two slots "
         f"(poor: under {_POOR_FIT}), and bits lost is how much better that one predicts a slot."
     )
+    if pair := clear_correlation(states, fit):
+        when = "a slot later" if pair.lag else "in the same slot"
+        note += (
+            f" The channels are clearly correlated: most of all {names[pair.first]} with "
+            f"{names[pair.second]} {when}, by {pair.value:.2f}. Independent chains miss that, "
+            "and --replay keeps it."
+        )
     table = Table(
         f"Fit to {len(states):,} slots", ["channel", "p01", "p11", "p-value", "bits lost", "fit"], rows, note
     )
-    show({"slots": len(states), "channels": channels}, [table], as_json)
+    show({"slots": len(states), "channels": channels, "correlation": pair and vars(pair)}, [table], as_json)
 
 
 def _with_error(value: float, error: float) -> Cell:

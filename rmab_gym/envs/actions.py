@@ -68,7 +68,7 @@ class Scores:
             or given.dtype.kind not in "biuf"
             or not np.isfinite(given).all()
         ):
-            raise _outside(given, self.space, f"{self._n} finite scores", episodes)
+            raise _outside(given, self.space, f"{self._n} finite scores, one for each channel", episodes)
         return top_k(given, self._k)
 
 

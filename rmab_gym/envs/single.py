@@ -22,8 +22,11 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
     """Sense K of N two-state Markov channels in each slot (Liu and Zhao's restless bandit).
 
     Observation: `Box(0, 1, (N,), float32)`, each channel's chance to be good in the coming slot.
-    On the unknown track it is `Box((8N,))` instead: for each channel the last reading (-1 if none),
-    its age, the counts of bad and good readings, and of the transitions 00, 01, 10 and 11.
+    The scenario's `observation` may choose another:
+    - "history", the default with a prior: `Box((8N,))`, for each channel the last reading (-1 if none),
+      its age, the counts of bad and good readings, and of the transitions 00, 01, 10 and 11.
+    - "readings": `Box(-1, 1, (N,))`, the last slot alone: +1 read good, -1 read bad, 0 not sensed.
+    - "joint": `Box(0, 1, (S,))`, the chance of each state of a joint chain.
 
     Action: with `action_mode="discrete"`, the default for K = 1, the number of a K-subset in
     lexicographic order. With `"scores"`, the default for K > 1, N finite scores: the K highest are

@@ -11,6 +11,7 @@ from ..base.errors import InputError, whole_number
 from ..base.streams import take_uniforms
 from ..model.scenario import Scenario, model_is_hidden
 from ..processes.drawn import Prior
+from ..processes.hidden_chain import HiddenChain
 from ..sim.select import top_k
 
 
@@ -29,13 +30,15 @@ class Task:
     observation_space: spaces.Box
     expected_rewards: bool  # whether environments offer reward_mode="expected"
     prior: Prior | None
+    joint: HiddenChain | None
     _model: Scenario | None
 
     @property
     def model(self) -> Scenario:
         """The stated p01, p11 and initial belief, as a scenario of the known track.
 
-        It is the truth only there: under drift it is the model at slot 0, and on a trace a fit.
+        It is the truth only there: under drift it is the model at slot 0, and on a trace or a joint
+        chain a fit.
         """
         if self._model is None:
             raise model_is_hidden(self.track)
@@ -56,6 +59,7 @@ class Task:
             observation_space=scenario.view.space(scenario.process, scenario.horizon),
             expected_rewards=scenario.rules.expected_rewards,
             prior=scenario.prior,
+            joint=scenario.joint if scenario.rules.tells_model else None,
             _model=model,
             **shared,
         )
@@ -117,7 +121,10 @@ class Arms(NamedTuple):
 
 
 class IndexAgent(Agent):
-    """Senses the K channels with the highest index. On the known track it runs in a fused kernel."""
+    """Senses the K channels with the highest index. On the known track it runs in a fused kernel.
+
+    Where the track tells the model, it gets beliefs whatever the scenario's `observation` is.
+    """
 
     def index(self, arms: Arms) -> Floats:
         """Each arm's priority. It must depend on that arm alone, and not on time or chance."""

@@ -1,5 +1,6 @@
 """A progress bar on standard error, which appears only once a run has proved long."""
 
+import importlib.util
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -23,7 +24,7 @@ def progress_bar(label: str, total: float | None, show: bool) -> Iterator[Callab
         *columns, console=screen, transient=True, redirect_stdout=False, redirect_stderr=False
     )
     task, timer = bar.add_task(label, total=total), threading.Timer(_PATIENCE, bar.start)
-    if screen.is_terminal or screen.is_jupyter:
+    if screen.is_terminal or (screen.is_jupyter and importlib.util.find_spec("ipywidgets")):
         timer.start()
     try:
         yield lambda amount: bar.advance(task, amount)

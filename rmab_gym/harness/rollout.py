@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base.arrays import Floats, Ints
 from ..base.compiled import kernel
 from ..base.errors import InputError
 from ..base.streams import Purpose
@@ -40,7 +40,7 @@ def play(
         block = max(32, _BLOCK_CELLS // max(8, n) // 64 * 64)
         usual_size = min(block, math.ceil(episodes.size / thread_count()))
     else:
-        usual_size = max(8, min(4096, _BATCH_CELLS // n))
+        usual_size = max(8, min(4096, _BATCH_CELLS // episodes.scenario.process.cells))
     parts = [replace(episodes, numbers=numbers) for numbers in spans(episodes.size, batch_size or usual_size)]
     if table:
         tallies = in_threads(lambda part: _play_fused(table, part, tell), parts)
@@ -55,6 +55,8 @@ def play(
 def _rank_table(agent: Agent, episodes: Episodes) -> fused.RankTable | None:
     scenario = episodes.scenario
     if not scenario.rules.solvable or not isinstance(agent, IndexAgent):
+        return None
+    if scenario.hides_model and not agent.oracle:
         return None
     if any(
         getattr(type(agent), name) is not getattr(IndexAgent, name) for name in ("act", "reset", "observe")
@@ -90,15 +92,22 @@ def _play_general(agent: Agent, episodes: Episodes, advance: Advance) -> Tally:
     simulator.reset(episodes.positions(), held_out=episodes.held_out)
     agent.batch = Batch(replace(episodes, purpose=Purpose.AGENT).positions())
     agent.reset(agent.batch)
-    told_truth = agent.oracle and scenario.hides_model
+    observe = _eyes_of(agent, scenario, simulator)
     for _ in range(scenario.horizon):
-        chosen = agent.act(simulator.hidden.reveal() if told_truth else simulator.observe(np.float64))
-        channels = _checked(chosen, size, scenario)
+        channels = _checked(agent.act(observe()), size, scenario)
         _, seen = simulator.step(channels)
         tally.add(simulator.rewards)
         agent.observe(channels, seen)
         advance(size)
     return tally
+
+
+def _eyes_of(agent: Agent, scenario: Scenario, simulator: Simulator) -> Callable[[], Floats]:
+    if agent.oracle and scenario.hides_model:
+        return simulator.hidden.reveal
+    if isinstance(agent, IndexAgent) and scenario.rules.tells_model:
+        return lambda: simulator.hidden.stated_belief.T.copy()
+    return lambda: simulator.observe(np.float64)
 
 
 @kernel

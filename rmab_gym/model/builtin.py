@@ -1,9 +1,12 @@
 """The built-in scenarios, as Scenario's keywords. Published scores rest on them: never edit one."""
 
+import functools
 import random
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from .ladder import groups, hidden_chain, ring, slow
 
 _SEVEN = {
     "p01": [0.8, 0.6, 0.4, 0.9, 0.8, 0.6, 0.7],
@@ -12,6 +15,8 @@ _SEVEN = {
 }
 _EIGHT = {"p01": [0.2, 0.5, 0.8, 0.1, 0.6, 0.2, 0.3, 0.8], "p11": [0.4, 0.1, 0.3, 0.6, 0.2, 0.8, 0.7, 0.6]}
 _TRAP = {"p01": [0.7, 0.45, 0.15], "p11": [0.05, 0.05, 0.5], "rates": [0.34, 0.36, 1.0]}
+_WIDE_PRIOR = {"channels": 8, "p01": [0.05, 0.95], "p11": [0.05, 0.95]}
+_STICKY_PRIOR = {"channels": 4, "p01": [0.02, 0.3], "p11": [0.7, 0.98]}
 _STRONG_FIRST = {"p01": [0.3] * 4 + [0.05] * 4, "p11": [0.9] * 4 + [0.5] * 4}
 _STRONG_LAST = {name: values[::-1] for name, values in _STRONG_FIRST.items()}
 
@@ -41,12 +46,12 @@ BUILTIN: dict[str, Callable[[], dict[str, Any]]] = {
     "mixed-32": lambda: mixed(32, 4),
     "mixed-1024": lambda: mixed(1024, 128),
     "unknown-8": lambda: {
-        "prior": {"channels": 8, "p01": [0.05, 0.95], "p11": [0.05, 0.95]},
+        "prior": _WIDE_PRIOR,
         "k": 2,
         "horizon": 2000,
     },
     "unknown-sticky": lambda: {
-        "prior": {"channels": 4, "p01": [0.02, 0.3], "p11": [0.7, 0.98]},
+        "prior": _STICKY_PRIOR,
         "horizon": 500,
     },
     "drift-identical": lambda: {
@@ -65,6 +70,29 @@ BUILTIN: dict[str, Callable[[], dict[str, Any]]] = {
     "noisy-trap": lambda: {**_TRAP, "sensing_error": 0.1},
     "trace-example": lambda: {"trace": Path(__file__).with_name("example_trace.csv")},
 }
+
+_LADDER: dict[str, Callable[[], dict[str, Any]]] = {
+    "slow-16": lambda: slow(16, seed=16),
+    "groups-16": lambda: groups(16, sources=3, stay=0.8),
+    "ring-16": lambda: ring(16, 0.9),
+    "ring-16-blocks": lambda: {**ring(16, 0.8, block=2), "k": 2},
+    "chain-16": lambda: hidden_chain(16, 8, 2, seed=16),
+    "chain-16-noisy": lambda: {**hidden_chain(16, 8, 2, seed=17), "sensing_error": 0.2},
+    "chain-64": lambda: hidden_chain(64, 16, 3, seed=64),
+    "chain-64-pairs": lambda: {**hidden_chain(64, 16, 3, seed=65), "k": 2},
+    "chain-256": lambda: hidden_chain(256, 16, 3, seed=256),
+    "redraw-8": lambda: {"prior": {**_WIDE_PRIOR, "redraw": 0.002}, "k": 2},
+    "redraw-sticky": lambda: {"prior": {**_STICKY_PRIOR, "redraw": 0.002}},
+    "redraw-fast": lambda: {"prior": {**_WIDE_PRIOR, "channels": 4, "redraw": 0.01}},
+}
+
+
+def _with_readings(name: str) -> dict[str, Any]:
+    return BUILTIN[name]() | {"observation": "readings"}
+
+
+BUILTIN |= _LADDER
+BUILTIN |= {f"{name}-readings": functools.partial(_with_readings, name) for name in ["liu-zhao-7", *_LADDER]}
 
 # For the ids' time limits, which are needed before any scenario is built. The others have 1,000 slots.
 HORIZONS = {

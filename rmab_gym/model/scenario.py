@@ -11,13 +11,14 @@ from ..base.arrays import MAX_RATE, Floats, per_channel
 from ..base.errors import NotApplicable, check_names, real_number, whole_number
 from ..processes import PROCESSES, parse_process
 from ..processes.drawn import Prior
+from ..processes.hidden_chain import HiddenChain
 from ..processes.process import MAX_HORIZON, Chains, hash_part
 from ..processes.replayed import Trace
 from ..processes.scheduled import Change
 from ..views import VIEWS
-from .tracks import TRACKS, track_of
+from .tracks import track_of
 
-_OWN_KEYWORDS = [*Chains._fields, "rates", "k", "discount", "horizon", "sensing_error", "name"]
+_OWN_KEYWORDS = [*Chains._fields, "rates", "k", "discount", "horizon", "sensing_error", "observation", "name"]
 
 
 def scenario_keywords() -> list[str]:
@@ -37,9 +38,13 @@ class Scenario:
         initial_belief: Each channel's chance to be good in the first slot. Default stationary.
         sensing_error: The chance that a good channel is read as bad and earns nothing.
         prior: `{"channels": N, "p01": [low, high], "p11": [low, high]}`, in place of p01 and p11.
+            With `"redraw": chance`, each channel draws them anew with that chance in each slot.
         changes: `[{"slot": t, "p01": ..., "p11": ...}, ...]`, of which agents are not told.
         trace: `{"file": path, "columns": [...], "train_fraction": 0.5}`, replayed in place of the
             chains. p01 and p11 default to a fit on the training part.
+        joint: `{"transitions": T, "good": G, "initial": b}`, one hidden chain in place of p01 and p11, which
+            become each channel's own fit. T is (S, S), G is (S, N), and b defaults to stationary.
+        observation: "beliefs", "history", "readings" or "joint". Default beliefs, or history with a prior.
         name: A label for tables. It is no part of the scenario's identity.
     """
 
@@ -49,6 +54,7 @@ class Scenario:
     discount: float
     horizon: int
     sensing_error: float
+    observation: str
     track: str
     name: str
 
@@ -63,6 +69,7 @@ class Scenario:
         initial_belief: ArrayLike | None = None,
         *,
         sensing_error: float = 0.0,
+        observation: str | None = None,
         name: str = "custom",
         **process: Any,
     ) -> None:
@@ -83,12 +90,16 @@ class Scenario:
         self.k = whole_number(f"k (the channels sensed, out of {self.n})", k, 1, self.n)
         self.rates = per_channel("rates", given.get("rates", 1.0), self.n, MAX_RATE)
         self.horizon = self.process.checked_horizon(horizon, _default_horizon(self.discount))
-        self.observation = self.process.default_view
+        self.observation = self.process.default_view if observation is None else observation
+        check_names("observation", [self.observation], VIEWS)
         self.view = VIEWS[self.observation]
-        self.track = track_of(self.process, self.sensing_error)
-        self.rules = TRACKS[self.track]
+        self.view.check(self.process)
+        self.track, self.rules = track_of(self.process, self.sensing_error, self.view)
         # `replace` derives these anew. Setting this attribute, last of all, freezes the scenario.
-        self._defaulted = {*Chains._fields, "rates", "horizon"} - {*given, *_given(horizon=horizon)}
+        self._defaulted = {*Chains._fields, "rates", "horizon", "observation"} - {
+            *given,
+            *_given(horizon=horizon, observation=observation),
+        }
 
     @property
     def p01(self) -> Floats:
@@ -120,6 +131,10 @@ class Scenario:
         return getattr(self.process, "trace", None)
 
     @property
+    def joint(self) -> HiddenChain | None:
+        return getattr(self.process, "joint", None)
+
+    @property
     def hides_model(self) -> bool:
         """Do the channels follow probabilities that the agent is not told?"""
         return self.rules.hides_model
@@ -132,12 +147,14 @@ class Scenario:
             sizes=(self.n, self.k, self.horizon),
             discount=self.discount,
             rates=self.rates,
-            model=self.process.stated,
+            model=self.process.stated if self.process.hashes_stated else None,
             sensing_error=self.sensing_error or None,
         ).items():
             digest.update(hash_part(label, values))
         for part in self.process.hashed():
             digest.update(part)
+        if self.observation != self.process.default_view:
+            digest.update(f"observation {self.observation}".encode())
         return digest.hexdigest()[:16]
 
     def _keywords(self) -> dict[str, Any]:

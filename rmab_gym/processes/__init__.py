@@ -5,13 +5,19 @@ from typing import Any
 
 from ..base.errors import InputError
 from .drawn import Drawn
+from .joint import Joint
 from .process import Process
 from .replayed import Replayed
 from .scheduled import Scheduled
 from .stated import Stated
 
 # By the keyword of Scenario that chooses them. Without any, the process is `Stated`.
-PROCESSES: dict[str, type[Process]] = {"trace": Replayed, "prior": Drawn, "changes": Scheduled}
+PROCESSES: dict[str, type[Process]] = {
+    "trace": Replayed,
+    "prior": Drawn,
+    "changes": Scheduled,
+    "joint": Joint,
+}
 
 
 def parse_process(given: Mapping[str, Any]) -> Process:

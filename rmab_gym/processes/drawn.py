@@ -1,28 +1,34 @@
-"""`prior`: channels whose chains are drawn anew for each episode."""
+"""`prior`: channels whose chains are drawn anew for each episode, and perhaps within it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from ..base.arrays import Ints, Words, floats_within
-from ..base.errors import InputError, checked_table, whole_number
-from ..base.streams import take_uniforms
+import numpy as np
+
+from ..base.arrays import Bools, Floats, Ints, Observations, Words, floats_within
+from ..base.compiled import lean_kernel
+from ..base.errors import InputError, checked_table, real_number, whole_number
+from ..base.streams import SCALE, draw, skip, take_uniforms
 from .belief import stationary_belief
 from .process import MAX_CHANNELS, Channels, Process, Setting, Which, hash_part
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Each episode draws every channel's p01 and p11 independently and uniformly from these ranges."""
+    """Each episode draws every channel's p01 and p11 independently and uniformly from these ranges.
+
+    In each slot, each channel draws them anew with chance `redraw`, and keeps its state.
+    """
 
     channels: int
     p01: tuple[float, float]
     p11: tuple[float, float]
+    redraw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Drawn(Process):
-    track = "unknown"
     default_view = "history"
     also_takes = ("sensing_error",)
 
@@ -30,20 +36,27 @@ class Drawn(Process):
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        table = checked_table("prior", given["prior"], ["channels", "p01", "p11"])
+        table = checked_table("prior", given["prior"], ["channels", "p01", "p11", "redraw"])
         p01, p11 = _range(table, "p01"), _range(table, "p11")
         if (p01, p11) == ((0, 0), (1, 1)):
             raise InputError(
                 "With p01 = 0 and p11 = 1 the prior's channels have no stationary state. Widen a range."
             )
         n = whole_number("prior.channels", table.get("channels"), 1, MAX_CHANNELS)
-        return cls(n, stated=None, prior=Prior(n, p01, p11))
+        redraw = real_number("prior.redraw", table.get("redraw", 0), 0, 1)
+        return cls(n, stated=None, prior=Prior(n, p01, p11, redraw))
+
+    @property
+    def track(self) -> str:
+        return "drift" if self.prior.redraw else "unknown"
 
     def keywords(self) -> dict[str, Any]:
         return {"prior": asdict(self.prior)}
 
     def hashed(self) -> Iterator[bytes]:
         yield hash_part("prior", (self.prior.p01, self.prior.p11))
+        if self.prior.redraw:
+            yield hash_part("redraw", self.prior.redraw)
 
     def start(self, setting: Setting) -> Channels:
         return _DrawnChannels(self, setting)
@@ -60,6 +73,7 @@ class _DrawnChannels(Channels):
     def __init__(self, process: Drawn, setting: Setting) -> None:
         super().__init__(process, setting)
         self._prior = process.prior
+        self._ranges = np.array([process.prior.p01, process.prior.p11])
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         p01, p11 = (
@@ -68,3 +82,24 @@ class _DrawnChannels(Channels):
         )
         self.model[:, :, which] = p01, p11
         self.begin(positions, which, stationary_belief(p01, p11))
+
+    def step(self, channels: Ints) -> tuple[Observations, Bools]:
+        outcome = super().step(channels)
+        if self._prior.redraw:
+            _redraw(self.model, self.positions, self._ranges, self._prior.redraw)
+        return outcome
+
+
+@lean_kernel
+def _redraw(model: Floats, positions: Words, ranges: Floats, chance: float) -> None:
+    """This adds 3N draws to a slot: N for whether, and N for each parameter."""
+    _, n, episodes = model.shape
+    for channel in range(n):
+        for e in range(episodes):
+            if draw(skip(positions[e], channel)) < chance * SCALE:
+                for which in range(2):
+                    low, high = ranges[which, 0], ranges[which, 1]
+                    uniform = draw(skip(positions[e], (1 + which) * n + channel)) / SCALE
+                    model[which, channel, e] = low + (high - low) * uniform
+    for e in range(episodes):
+        positions[e] = skip(positions[e], 3 * n)

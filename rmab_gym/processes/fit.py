@@ -7,6 +7,9 @@ import numpy as np
 from ..base.arrays import Bits, Floats, Ints
 from ..base.errors import InputError
 
+_FALSE_ALARM, _SIZEABLE = 0.001, 0.1
+_MOST_SLOTS, _MOST_CHANNELS = 100_000, 256  # of a trace that are searched for correlation
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -41,6 +44,37 @@ def transition_estimates(states: Bits) -> tuple[Floats, Floats]:
         errors = np.sqrt(estimates * (1 - estimates) / visits)
     # With no visit to one state nothing shows memory, so that state gets the other's estimate.
     return np.where(visits > 0, estimates, estimates[:, ::-1]), errors
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """Of what the fitted chains do not predict in two channels, with `second` taken `lag` slots later."""
+
+    first: int
+    second: int
+    lag: int
+    value: float
+
+
+def clear_correlation(states: Bits, fit: Fit) -> Correlation | None:
+    """The strongest one, if it is both sizeable and beyond chance for this many pairs of channels."""
+    from scipy.special import ndtri
+
+    states = states[:_MOST_SLOTS, :_MOST_CHANNELS]
+    n = states.shape[1]
+    surprises = (states[1:] - np.where(states[:-1], fit.p11[:n], fit.p01[:n])).astype(np.float32)
+    least_z, found = -ndtri(_FALSE_ALARM / (3 * n * n)), []
+    for lag in (0, 1):
+        earlier, later = surprises[: len(surprises) - lag], surprises[lag:]
+        products, scales = earlier.T @ later, np.outer((earlier**2).sum(axis=0), (later**2).sum(axis=0))
+        # The larger of two estimates of the variance, as each is too small for some rare events.
+        variances = np.maximum(scales / len(later), (earlier**2).T @ later**2)
+        is_clear = (products**2 > least_z**2 * variances) & (products**2 > _SIZEABLE**2 * scales)
+        for first, second in np.argwhere(is_clear & ~np.eye(n, dtype=bool)).tolist():
+            found.append(
+                Correlation(first, second, lag, float(products[first, second] / scales[first, second] ** 0.5))
+            )
+    return max(found, key=lambda each: abs(each.value), default=None)
 
 
 def fit_chains(states: Bits) -> Fit:

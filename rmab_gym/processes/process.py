@@ -14,7 +14,7 @@ from ..base.streams import take_uniforms
 from . import dynamics
 
 MAX_CHANNELS = 1_000_000
-MAX_HORIZON = 10**12  # with MAX_CHANNELS, keeps an episode inside its random stream
+MAX_HORIZON = 10**12  # keeps an episode inside its random stream, up to 2 million draws a slot
 _BOOL, _FLOAT32 = np.dtype(np.bool_), np.dtype(np.float32)  # ready-made, as a step is a microsecond
 
 Which = Ints | slice  # some episodes of a batch
@@ -43,17 +43,26 @@ class Setting(NamedTuple):
 class Process:
     """The parameters of N channels. `stated` is what agents may be told of them, if anything."""
 
-    track: ClassVar[str]
     default_view: ClassVar[str] = "beliefs"
     also_takes: ClassVar[tuple[str, ...]] = (*Chains._fields, "sensing_error")  # of Scenario's keywords
+    hashes_stated: ClassVar[bool] = True  # false if `stated` follows from the rest by inexact arithmetic
 
     n: int
     stated: Chains | None
+
+    @property
+    def track(self) -> str:
+        raise NotImplementedError
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         """Check those of Scenario's keywords that were given, and keep copies of their values."""
         raise NotImplementedError
+
+    @property
+    def cells(self) -> int:
+        """The size of one episode's state, by which batches are limited."""
+        return self.n
 
     def keywords(self) -> dict[str, Any]:
         """Its own keyword, with a value that `parse` takes back."""

@@ -10,18 +10,18 @@ from ..base.errors import InputError
 from ..model.scenario import Scenario
 from ..processes.process import Setting, Which
 
-MAX_CELLS = 50_000_000  # parallel episodes times channels
+MAX_CELLS = 50_000_000  # parallel episodes times channels and hidden states
 
 
 class Simulator:
     """Joins a scenario's process, running as `hidden`, to its view. `step` is the view's."""
 
     def __init__(self, scenario: Scenario, episodes: int, single: bool = False) -> None:
-        n = scenario.n
-        if episodes * n > MAX_CELLS:
+        cells = scenario.process.cells
+        if episodes * cells > MAX_CELLS:
             raise InputError(
-                f"{episodes:,} parallel episodes of {n:,} channels are over the limit of {MAX_CELLS:,} "
-                f"channels in all. Use at most {MAX_CELLS // n:,} at a time."
+                f"{episodes:,} parallel episodes of {cells:,} channels and hidden states are over the limit "
+                f"of {MAX_CELLS:,} in all. Use at most {MAX_CELLS // cells:,} at a time."
             )
         setting = Setting(
             scenario.k, scenario.rates, scenario.sensing_error, scenario.horizon, episodes, single=single

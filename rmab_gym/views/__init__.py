@@ -2,6 +2,13 @@
 
 from .beliefs import Beliefs
 from .history import History
+from .joint_belief import JointBelief
+from .readings import Readings
 from .view import View
 
-VIEWS: dict[str, type[View]] = {"beliefs": Beliefs, "history": History}
+VIEWS: dict[str, type[View]] = {
+    "beliefs": Beliefs,
+    "history": History,
+    "readings": Readings,
+    "joint": JointBelief,
+}

@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..base.arrays import Floats
+from ..base.errors import InputError
 from ..processes.process import Channels, Process
 from .view import View
 
@@ -14,6 +15,13 @@ class Beliefs(View):
     def __init__(self, hidden: Channels) -> None:
         super().__init__(hidden)
         self.step = hidden.step  # type: ignore[method-assign]  # a call less is a tenth of a step
+
+    @staticmethod
+    def check(process: Process) -> None:
+        if process.stated is None:
+            raise InputError(
+                "Beliefs would give away what a prior hides. Use observation='history' or 'readings'."
+            )
 
     @staticmethod
     def space(process: Process, horizon: int) -> spaces.Box:

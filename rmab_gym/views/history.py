@@ -15,6 +15,7 @@ _NEVER_SEEN = np.array([-1, 0, 0, 0, 0, 0, 0, 0], np.float32)
 
 class History(View):
     noun = "history"
+    uses_model = False
 
     def __init__(self, hidden: Channels) -> None:
         super().__init__(hidden)

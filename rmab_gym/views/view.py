@@ -12,9 +12,14 @@ class View:
     """What agents see of the channels in a batch of episodes."""
 
     noun: ClassVar[str]  # for messages, and stored in checkpoints
+    uses_model: ClassVar[bool] = True  # false if it shows only what was read
 
     def __init__(self, hidden: Channels) -> None:
         self.hidden = hidden
+
+    @staticmethod
+    def check(process: Process) -> None:
+        """Raise `InputError` if this process cannot be shown so."""
 
     @staticmethod
     def space(process: Process, horizon: int) -> spaces.Box:

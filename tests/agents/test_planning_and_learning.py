@@ -98,6 +98,13 @@ def test_under_drift_forgetting_helps_and_the_queue_tracks():
     assert near(compare(*results("queue whittle", "drift-identical", 100)), 0)
 
 
+@pytest.mark.parametrize("agent", ["thompson", "plug-in"])
+def test_forgetting_matches_random_drift(agent):
+    scenario = load_scenario("redraw-8", horizon=3000)
+    usual, matched, never = (evaluate(load_agent(agent, memory=m), scenario, 8) for m in (None, 500, 1e99))
+    assert np.array_equal(usual.returns, matched.returns) and compare(usual, never).verdict == "better"
+
+
 def test_whittle_is_labelled_a_heuristic_under_noise():
     assert [evaluate("whittle", name, 1).caveat for name in ("noisy-8", "liu-zhao-8")] == ["heuristic", ""]
 

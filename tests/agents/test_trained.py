@@ -8,6 +8,7 @@ import torch
 
 from rmab_gym import (
     NotApplicable,
+    Scenario,
     compare,
     evaluate,
     load_agent,
@@ -54,7 +55,9 @@ def test_plackett_luce_matches_the_frequencies_of_noisy_top_k():
     )
 
 
-@pytest.mark.parametrize("agent", ["ppo", "dqn", "ppo-index", "qwi"])
+@pytest.mark.parametrize(
+    "agent", ["ppo", "dqn", "ppo-index", "qwi", "ppo-stacked", "ppo-recurrent", "fitted-whittle"]
+)
 def test_a_seed_gives_one_result_and_the_checkpoint_plays_alike(agent, tmp_path):
     settings = {"num_envs": 32} | ({"n_steps": 32} if "ppo" in agent else {})
     first, again, other = (
@@ -80,7 +83,7 @@ def test_a_seed_gives_one_result_and_the_checkpoint_plays_alike(agent, tmp_path)
         evaluate(tmp_path, "unknown-8")
 
 
-@pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "noisy-8", "trace-example"])
+@pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "noisy-8", "trace-example", "chain-16"])
 def test_ppo_index_learns_on_every_track(name):
     """An untrained network can be a fair policy by luck, so the run starts from one that is not."""
     scenario = load_scenario(name, horizon=40)
@@ -103,3 +106,39 @@ def test_the_deep_baselines_leave_gpus_alone(monkeypatch):
     monkeypatch.setattr(torch.cuda, "get_rng_state", lambda device: pytest.fail("It touched a GPU."))
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
     assert train(load_agent("ppo", num_envs=32), SHORT, 1).steps == 1024
+
+
+@pytest.mark.parametrize("error", [0, 0.3])
+def test_fitted_whittle_finds_the_chains_and_reaches_the_oracle(error):
+    scenario = load_scenario("slow-16-readings", k=3, sensing_error=error, horizon=200)
+    agent = train("fitted-whittle", scenario, 200_000).agent
+    assert agent._fitted_chains() == pytest.approx(np.stack([scenario.p01, scenario.p11]), abs=0.03)
+    assert evaluate(agent, scenario, 50).mean > 0.98 * evaluate("whittle", scenario, 50).mean
+
+
+@pytest.mark.parametrize("agent", ["ppo-stacked", "ppo-recurrent"])
+def test_memory_solves_what_the_last_reading_cannot(agent, tmp_path):
+    """Channel 0 is good in two slots of four, and 1 always earns half. Without memory 0.625 is the most."""
+    chain = {"transitions": np.roll(np.eye(4), 1, axis=1), "good": [[1, 1], [1, 1], [0, 1], [0, 1]]}
+    scenario = Scenario(joint=chain, rates=[1, 0.5], horizon=100, observation="readings")
+    train(
+        load_agent(agent, num_envs=64, n_steps=16, batch_size=256, width=32), scenario, 25_000, out=tmp_path
+    )
+    assert evaluate(tmp_path, scenario, 20).mean > 0.72
+    with pytest.raises(NotApplicable, match="observe a reading"):
+        evaluate(tmp_path, scenario.replace(observation="beliefs"))
+
+
+def test_the_quick_lstm_pass_is_the_librarys_own():
+    from rmab_agents.deep.ppo_recurrent import RecurrentActorCriticPolicy, _Policy
+
+    starts = torch.zeros(3, 5)
+    starts[1, 0] = 1
+    arguments = (
+        torch.randn(15, 4),
+        (torch.randn(1, 3, 6), torch.randn(1, 3, 6)),
+        starts.flatten(),
+        torch.nn.LSTM(4, 6),
+    )
+    ours, theirs = (kind._process_sequence(*arguments) for kind in (_Policy, RecurrentActorCriticPolicy))
+    torch.testing.assert_close(ours, theirs)

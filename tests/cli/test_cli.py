@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rmab_gym
@@ -14,7 +15,7 @@ def test_evaluate_covers_every_listed_scenario(cli):
     listed = [each["name"] for each in json.loads(cli("list", "--json")[1])["scenarios"]]
     reports = json.loads(cli("evaluate", "--episodes", 2, "--horizon", 20, "--json")[1])
     assert [report["scenario"] for report in reports] == listed
-    assert all(("bound" in report) == (report["track"] == "known") for report in reports)
+    assert all(("bound" in report) == load_scenario(report["scenario"]).rules.solvable for report in reports)
 
 
 def test_evaluate_prints_what_the_library_computes(cli):
@@ -41,6 +42,13 @@ def test_train_records_settings_and_names_the_next_command(cli):
     assert "rmab-gym evaluate liu-zhao-8 --k 2 --agent 'my run'" in out
     assert rmab_gym.load_agent("my run").ages == 3
     assert "--agent ./qwi " in cli("train", "my run", "liu-zhao-8", "-k", 2, "--out", "qwi", "--steps", 64)[1]
+
+
+def test_fit_says_when_channels_are_correlated(cli):
+    Path("t.csv").write_text(
+        "a,b\n" + "".join(f"{x},{x}\n" for x in np.random.default_rng(0).integers(2, size=99))
+    )
+    assert "clearly correlated: most of all a with b in the same slot, by 1.00" in cli("fit", "t.csv")[1]
 
 
 def test_fit_writes_scenarios_that_load(cli):

@@ -115,7 +115,9 @@ def test_max_episode_steps_sets_the_length(limit):
     assert [env.step(0)[3] for _ in range(limit)] == [envs.step([0])[3][0] for _ in range(limit)] == expected
 
 
-@pytest.mark.parametrize("name", ["liu-zhao-8", "unknown-8", "drift-swap", "trace-example"])
+@pytest.mark.parametrize(
+    "name", ["liu-zhao-8", "redraw-8", "drift-swap", "trace-example", "chain-16-readings"]
+)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
 def test_copies_continue_identically_and_old_observations_stay(name, clone, make):

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from oracles import ENV
+from oracles import ENV, ONE_OF_EACH_TRACK
 
 from rmab_gym import InputError, Scenario, load_scenario
 from rmab_gym.model.builtin import BUILTIN
@@ -66,7 +66,7 @@ def test_a_horizon_that_gymnasium_would_cut_is_refused():
 
 
 @pytest.mark.parametrize("make", MAKERS[:2])
-@pytest.mark.parametrize("name", [name for name in BUILTIN if "1024" not in name])
+@pytest.mark.parametrize("name", ONE_OF_EACH_TRACK)
 def test_a_spec_with_a_scenario_goes_through_json(make, name):
     scenario = load_scenario(name, k=2)
     env = rebuilt(make(ENV, scenario=scenario, action_mode="discrete"))

@@ -113,6 +113,22 @@ def test_normalised_inputs_that_fall_inside_the_space_are_noticed(tmp_path):
             evaluate(model, TRAP, 2)
 
 
+def test_a_model_that_has_forgotten_its_last_inputs(tmp_path):
+    for kind in (PPO, DQN):
+        model = lively(kind, VecNormalize(venv()))
+        model.set_env(model.get_env())
+        model.save(tmp_path / kind.__name__)
+    with pytest.raises(InputError, match="VecNormalize"):
+        evaluate(PPO.load(tmp_path / "PPO"), TRAP, 2)
+    with pytest.warns(UserWarning, match="no longer shows"):
+        evaluate(DQN.load(tmp_path / "DQN", venv()), TRAP, 2)
+
+
+def test_subsets_of_another_size_do_not_fit_though_they_are_as_many():
+    with pytest.raises(NotApplicable, match="do not fit"):
+        evaluate(lively(PPO, venv()), TRAP.replace(k=2), 2)
+
+
 class Shaped(gym.Wrapper):
     def step(self, action):
         observation, reward, *rest = self.env.step(action)
@@ -230,7 +246,7 @@ class Myopic(nn.Module):
 
 class WithSampler(Myopic):
     def act(self, beliefs):
-        return torch.distributions.Categorical(logits=self(beliefs.float())).sample()
+        return torch.distributions.Categorical(logits=self(torch.as_tensor(beliefs))).sample()
 
 
 class ActsByItself(nn.Module):

@@ -11,8 +11,10 @@ import pytest
 
 import rmab_gym
 from rmab_gym import InputError
-from rmab_gym.leaderboard.running.parcel import Parcel
+from rmab_gym.leaderboard.running.entrants import entrant_of
+from rmab_gym.leaderboard.running.runner import jobs_of
 from rmab_gym.leaderboard.running.worker import _budget_caveat
+from rmab_gym.leaderboard.suite import load_suite
 
 SUITE = """
 episodes = 20
@@ -59,12 +61,19 @@ def digest(padding="", seed=0, bonus=1, width=2):
         compile(padding + CELL.format(seed=seed, bonus=bonus, width=width), f"cell{len(padding)}", "exec"),
         cell,
     )
-    return Parcel.of(cell["Mine"], "Mine").digest
+    return entrant_of(cell["Mine"]).agent.digest
 
 
 def test_a_cells_fingerprint_follows_its_code_and_data_and_not_its_place():
     assert digest() == digest("# moved\n\n")
     assert len({digest(), digest(seed=1), digest(bonus=2), digest(width=3)}) == 4
+
+
+def test_planning_jobs_leaves_a_class_tied_to_its_globals():
+    cell = {"__name__": "__main__"}
+    exec(CELL.format(seed=0, bonus=1, width=2), cell)
+    jobs_of(load_suite("quick"), entrant_of(cell["Mine"]))
+    assert cell["Mine"].act.__globals__ is cell
 
 
 def test_a_script_in_another_folder_runs_resumes_notices_edits_and_verifies(cli):
@@ -104,14 +113,15 @@ def test_a_live_sampled_model_travels_verifies_and_sits_out_what_it_does_not_fit
     from stable_baselines3.common.vec_env import VecNormalize
 
     from rmab_gym.leaderboard.records import NOT_APPLICABLE
-    from rmab_gym.leaderboard.running.entrants import entrant_of
     from rmab_gym.leaderboard.running.job import run_job, run_job_remotely
-    from rmab_gym.leaderboard.running.runner import jobs_of
-    from rmab_gym.leaderboard.suite import load_suite
 
     Path("suite.toml").write_text(SUITE.replace("}]", '}, "liu-zhao-7"]'))
     venv = VecNormalize(rmab_gym.SB3VecEnv(gym.make_vec("rmab_gym:rmab/whittle-trap-v0", 4)))
     agent = rmab_gym.load_agent(PPO("MlpPolicy", venv, n_steps=16, seed=0).learn(64), sample=True)
+    before = entrant_of(agent).agent.digest
+    venv.observation_space.sample()
+    venv.old_obs = None
+    assert entrant_of(agent).agent.digest == before
     fits, misfits = jobs_of(load_suite("suite.toml"), entrant_of(agent))
     assert run_job(misfits).status == NOT_APPLICABLE
     record = run_job_remotely(fits)

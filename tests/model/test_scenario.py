@@ -21,7 +21,9 @@ def test_defaults_and_overrides():
     assert scenario == Scenario(**TWO, rates=1, horizon=1000, name="other") != scenario.replace(k=2)
 
 
-@pytest.mark.parametrize("name", ["liu-zhao-8", "unknown-8", "drift-swap", "noisy-8", "trace-example"])
+@pytest.mark.parametrize(
+    "name", ["liu-zhao-8", "unknown-8", "drift-swap", "noisy-8", "trace-example", "ring-16-readings"]
+)
 def test_scenarios_are_immutable_and_copy_whole(name):
     scenario = load_scenario(name)
     for twin in (pickle.loads(pickle.dumps(scenario)), copy.copy(scenario)):

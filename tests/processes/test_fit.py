@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rmab_gym.processes.fit import fit_chains
+from rmab_gym.processes.fit import clear_correlation, fit_chains
 
 
 def test_fit_recovers_chains_with_honest_errors_and_flags_longer_memory():
@@ -23,3 +23,15 @@ def test_fit_recovers_chains_with_honest_errors_and_flags_longer_memory():
 def test_fit_of_a_channel_that_is_never_good():
     fit = fit_chains(np.zeros((10, 1), np.uint8))
     assert (fit.p01, fit.p11, fit.p_value) == (0, 0, 1) and np.isnan(fit.p11_error)
+
+
+def test_correlation_is_found_at_either_lag_and_not_by_chance():
+    random, states = np.random.default_rng(0), np.zeros((3000, 40), np.uint8)
+    p01 = np.geomspace(0.002, 0.5, 40)
+    for slot in range(1, 3000):
+        states[slot] = random.random(40) < np.where(states[slot - 1], 0.9, p01)
+    assert clear_correlation(states, fit_chains(states)) is None
+    for lag in (0, 1):
+        states[:, 3] = 1 - np.roll(states[:, 30], lag)
+        found = clear_correlation(states, fit_chains(states))
+        assert ({found.first, found.second}, found.lag) == ({3, 30}, lag) and found.value < -0.9

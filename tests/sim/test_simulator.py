@@ -33,13 +33,36 @@ def test_transitions_have_the_stated_chances():
         )
 
 
-@pytest.mark.parametrize("name", ["liu-zhao-8", "noisy-8", "unknown-8", "drift-swap"])
+@pytest.mark.parametrize(
+    "name", ["liu-zhao-8", "noisy-8", "unknown-8", "drift-swap", "redraw-fast", "chain-16-noisy"]
+)
 def test_beliefs_are_calibrated_against_the_hidden_states(name):
     states, beliefs = run(load_scenario(name), 400, 500)
     bins = (beliefs * 20).astype(int)
     for level in np.unique(bins):
         inside = bins == level
         assert abs((states[inside] - beliefs[inside]).mean()) < 3 / np.sqrt(inside.sum())
+
+
+def test_channels_are_redrawn_from_the_prior_at_the_stated_rate_and_apart():
+    prior = {"channels": 2, "p01": [0.1, 0.3], "p11": [0.5, 0.9], "redraw": 0.1}
+    simulator, models = Simulator(Scenario(prior=prior), 1000), []
+    simulator.reset(starts_under_seed(0, slice(0, 1000), Purpose.EVALUATION))
+    for _ in range(100):
+        simulator.step(np.zeros((1000, 1), int))
+        models.append(simulator.hidden.model.copy())
+    changed = np.diff(models, axis=0) != 0
+    assert np.array_equal(changed[:, 0], changed[:, 1]) and changed.mean() == pytest.approx(0.1, abs=0.003)
+    assert changed[:, 0].all(axis=1).mean() == pytest.approx(0.01, abs=0.002)
+    p01, p11 = models[-1].reshape(2, -1)
+    assert (
+        min(
+            stats.kstest(p, stats.uniform(*span).cdf).pvalue
+            for p, span in ((p01, (0.1, 0.2)), (p11, (0.5, 0.4)))
+        )
+        > 1e-3
+    )
+    assert abs(np.corrcoef(p01, p11)[0, 1]) < 0.08
 
 
 def test_a_change_starts_exactly_at_its_slot():

@@ -21,8 +21,8 @@ class FunctionAgent(EnvironmentPolicy):
         output = self._function(observation)
         if isinstance(output, tuple) and not all(map(np.isscalar, output)) and len(output) == 2:
             raise InputError(
-                "The function returned a pair, such as an action with a state. Return the action alone, "
-                "or give the model itself, whose state is then carried."
+                "The function returned a pair, such as an action with a state. Give the model itself, "
+                "whose state and wrappers are then followed. A function returns an action alone."
             )
         return as_array(output)
 

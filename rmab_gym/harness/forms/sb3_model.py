@@ -14,7 +14,13 @@ from ...base.arrays import Floats, Ints
 from ...base.errors import InputError, NotApplicable
 from ..agent import Batch, Task
 from .policy import USE_YOUR_OWN_LOOP, EnvironmentPolicy
-from .sb3_training import check_last_observations, owner_of, training_layers
+from .sb3_training import (
+    check_last_observations,
+    check_normalising_was_kept,
+    owner_of,
+    trained_k,
+    training_layers,
+)
 
 
 class ModelAgent(EnvironmentPolicy):
@@ -22,10 +28,13 @@ class ModelAgent(EnvironmentPolicy):
         self._model, self.sample = owner_of(model), sample
         parameters = inspect.signature(self._model.predict).parameters
         if "action_masks" in parameters:
-            raise InputError(f"The model was trained with action masks, which it needs. {USE_YOUR_OWN_LOOP}")
+            raise InputError(
+                f"The model takes action masks, which only your environment has. {USE_YOUR_OWN_LOOP}"
+            )
         self._has_state = "episode_start" in parameters
-        self._has_env = getattr(self._model, "env", None) is not None
         self._layers = training_layers(self._model)
+        self._trained_k = trained_k(self._model)
+        check_normalising_was_kept(self._model)
         # The space under the layers that are followed.
         self._space = self._layers[0].inner_space if self._layers else self._model.observation_space
         if sample:
@@ -35,16 +44,17 @@ class ModelAgent(EnvironmentPolicy):
         super().prepare(task)
         theirs, ours, actions = self._space, task.observation_space, self._model.action_space
         if isinstance(actions, spaces.Discrete):
-            actions_fit = actions.n == math.comb(task.n, task.k) and actions.start == 0
+            actions_fit = actions.n == math.comb(task.n, task.k) and self._trained_k in (None, task.k)
         else:
             actions_fit = actions.shape == (task.n,)
         if not actions_fit or not _same_observations(theirs, ours, task):
             advice = f" If wrappers made the difference: {USE_YOUR_OWN_LOOP}" if actions_fit else ""
             raise NotApplicable(
-                f"The model has observations {theirs} and actions {actions}, which do not fit {task.n} "
-                f"channels with K = {task.k}, observed as {ours}. Train it on this scenario.{advice}"
+                f"The model has observations {_brief(theirs)} and actions {actions}, which do not fit "
+                f"{task.n} channels with K = {task.k}, observed as {_brief(ours)}. "
+                f"Train it on this scenario.{advice}"
             )
-        if not self._has_env:
+        if not self._layers:
             check_last_observations(self._model, task)
 
     def reset(self, batch: Batch) -> None:
@@ -71,7 +81,7 @@ class ModelAgent(EnvironmentPolicy):
         if head is None or not has_spread or not plain_actions or self._model.use_sde:
             raise InputError(
                 f"{type(self._model).__name__} has no softmax or Gaussian over actions to draw from in each "
-                "slot. Leave out `sample`."
+                "slot, or uses gSDE. Leave out `sample`."
             )
         return head
 
@@ -90,6 +100,12 @@ class ModelAgent(EnvironmentPolicy):
 
         with self._head().register_forward_hook(add_noise):
             yield
+
+
+def _brief(space: spaces.Space[Any]) -> str:
+    if isinstance(space, spaces.Box):
+        return f"{space.shape} from {space.low.min():g} to {space.high.max():g}"
+    return str(space)
 
 
 def _same_observations(theirs: spaces.Space[Any], ours: spaces.Box, task: Task) -> bool:

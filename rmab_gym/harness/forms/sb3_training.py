@@ -5,6 +5,7 @@ import gc
 import itertools
 import re
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..agent import Task
 from .policy import USE_YOUR_OWN_LOOP
 
 _PROBE_SLOTS = 64
+_COUNTING_VIEWS = ("history", "readings")  # they show whole numbers only
 _HARMLESS = {"Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
 _HARMLESS |= {"NormalizeReward", "TransformReward", "ClipReward", "RecordVideo", "FlattenObservation"}
 _HARMLESS_VECTOR = {"VecMonitor", "VecCheckNan", "VecVideoRecorder"}
@@ -81,11 +83,28 @@ def training_layers(model: Any) -> list[_Normalising | _Stacking]:
             raise _unseen(f"{type(venv).__name__}, which changes observations or actions")
         venv = venv.venv
     _check_gymnasium_wrappers(venv)
-    # On-policy models note raw observations only under VecNormalize.
-    was_normalised = hasattr(model, "rollout_buffer") and model._last_original_obs is not None
-    if was_normalised and model.get_vec_normalize_env() is None:
-        raise _lost_statistics()
     return layers
+
+
+def trained_k(model: Any) -> int | None:
+    """How many channels a live model's environment senses."""
+    layers = _layers(model.env) if getattr(model, "env", None) else ()
+    return next((vars(layer)["scenario"].k for layer in layers if "scenario" in vars(layer)), None)
+
+
+def check_normalising_was_kept(model: Any) -> None:
+    """For a model that has forgotten its last inputs, as one does when it is given an environment."""
+    if getattr(model, "_last_original_obs", None) is None or model._last_obs is not None:
+        return
+    if model.get_vec_normalize_env() is not None:
+        return
+    if hasattr(model, "rollout_buffer"):  # on-policy models note raw observations only under VecNormalize
+        raise _lost_statistics()
+    warnings.warn(
+        "Given a new environment, this model no longer shows whether it was trained behind VecNormalize. "
+        "If it was, this score is wrong. Load the first file without `env` to have that checked.",
+        stacklevel=2,
+    )
 
 
 def _lost_statistics() -> InputError:
@@ -165,13 +184,16 @@ def check_last_observations(model: Any, task: Task) -> None:
     is_outside = (last < model.observation_space.low - 1e-6).any() or (
         last > model.observation_space.high + 1e-6
     ).any()
-    if is_outside or (raw is not None and _could_occur(raw, task) and not _could_occur(last, task)):
+    raw_would_fit = task.observation in _COUNTING_VIEWS or (raw is not None and _could_occur(raw, task))
+    if is_outside or (raw_would_fit and not _could_occur(last, task)):
         raise _lost_statistics()
 
 
 def _could_occur(observations: Observations, task: Task) -> bool:
-    if task.observation == "history":
+    if task.observation in _COUNTING_VIEWS:
         return bool((observations == observations.round()).all())
+    if task.joint:  # its beliefs are not confined as those of independent channels are
+        return True
     try:
         ends = np.stack([task.model.p01, task.model.p11, task.model.initial_belief])
     except NotApplicable:

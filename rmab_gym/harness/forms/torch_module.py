@@ -28,13 +28,13 @@ class ModuleAgent(EnvironmentPolicy):
         space = copy.deepcopy(task.observation_space)
         space.seed(0)
         probe = np.array([space.sample() for _ in range(_PROBE_ROWS)], np.float64)
-        self._own_act = not self.sample and self._acts_as_an_agent(probe)
-        if self._own_act:
-            return
         if any(isinstance(part, torch.nn.RNNBase | torch.nn.RNNCellBase) for part in self._module.modules()):
             raise InputError(
                 f"The module is recurrent, and only you know how to carry its state. {USE_YOUR_OWN_LOOP}"
             )
+        self._own_act = not self.sample and self._acts_as_an_agent(probe)
+        if self._own_act:
+            return
         try:
             outputs = self._outputs(probe)
         except NotImplementedError:
@@ -45,6 +45,10 @@ class ModuleAgent(EnvironmentPolicy):
             raise NotApplicable(
                 f"The module does not take observations of shape {probe.shape[1:]}: {error}"
             ) from None
+        except (AttributeError, TypeError, KeyError, IndexError) as error:
+            raise InputError(
+                f"The module does not take a tensor of observations ({error}). {USE_YOUR_OWN_LOOP}"
+            ) from error
         self._over_subsets = self._meaning_of(outputs)
         alone = np.concatenate([self._outputs(row[None]) for row in probe])
         if not np.allclose(outputs, alone, rtol=1e-2, atol=1e-3 * np.abs(outputs).max()):
@@ -56,13 +60,16 @@ class ModuleAgent(EnvironmentPolicy):
         self._gives_chances = bool((outputs >= 0).all() and np.allclose(outputs.sum(axis=-1), 1, atol=1e-4))
 
     def _acts_as_an_agent(self, probe: Floats) -> bool:
-        """Does it have a method `act` that takes and returns NumPy batches, as `Agent.act` does?"""
-        act = getattr(self._module, "act", None)
+        """Does it have a method `act` as `Agent` has, from NumPy batches to channels, that draws nothing?"""
+        act, generator = getattr(self._module, "act", None), torch.get_rng_state()
+        if not inspect.ismethod(act):
+            return False
         with contextlib.suppress(Exception), self._evaluating():
-            chosen = act(probe) if inspect.ismethod(act) else None
-            if isinstance(chosen, np.ndarray | list | torch.Tensor):
-                chosen = as_array(chosen)
-                return bool(chosen.dtype.kind in "iu" and chosen.size == len(probe) * self.task.k)
+            first, *others = (as_array(act(probe)) for _ in range(3))
+            repeats = torch.equal(generator, torch.get_rng_state()) and all(
+                (first == o).all() for o in others
+            )
+            return bool(repeats and first.dtype.kind in "iu" and first.size == len(probe) * self.task.k)
         return False
 
     def _meaning_of(self, outputs: NDArray[Any]) -> bool:

@@ -95,7 +95,7 @@ class Bundle:
                 stem = root.joinpath(*name.split("."))
                 for source in filter(Path.is_file, [stem.with_suffix(".py"), stem / "__init__.py"]):
                     code |= _sources(source, root)
-        return cls(code, {}, f"__main__:{parcel.name}", installed=False, parcel_digest=parcel.digest)
+        return cls(code, {}, f"__main__:{parcel.origin.name}", installed=False, parcel_digest=parcel.digest)
 
     @classmethod
     def of(cls, origin: Origin) -> "Bundle":

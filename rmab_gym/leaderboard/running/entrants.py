@@ -6,10 +6,11 @@ from typing import Any
 
 from ...harness.agent import Agent
 from ...harness.learner import Learner
-from ...harness.registry import load_agent, origin_of, set_origin
+from ...harness.registry import Origin, load_agent, origin_of
 from ...harness.train import Trained
 from ...harness.trainable import TrainableAgent
 from ..suite import Entrant
+from .bundle import Bundle
 from .parcel import Parcel
 
 
@@ -17,16 +18,21 @@ def entrant_of(given: Any, name: str | None = None) -> Entrant:
     if isinstance(given, str | os.PathLike):
         return Entrant(os.fspath(given), name)
     agent = load_agent(given.agent if isinstance(given, Trained) else given)
+    origin = origin_of(agent)
+    # An object that did not come from `train` or a checkpoint is trained like its class.
+    origin = replace(origin, untrained=isinstance(agent, TrainableAgent) and not origin.checkpoint)
     # A class is built in each job, where its random start is that of the job's seed.
-    packed = given if isinstance(given, type | Learner) else agent
-    return Entrant(Parcel.of(packed, origin_of(agent).name), name)
+    return Entrant(Parcel.of(given if isinstance(given, type | Learner) else agent, origin), name)
+
+
+def describe(entrant: Entrant) -> tuple[Origin, Bundle]:
+    if isinstance(entrant.agent, str):
+        origin = origin_of(load_entrant(entrant))
+        return origin, Bundle.of(origin)
+    origin = entrant.agent.origin
+    return replace(origin, settings=origin.settings | entrant.settings), Bundle.of_parcel(entrant.agent)
 
 
 def load_entrant(entrant: Entrant) -> Agent:
-    if isinstance(entrant.agent, str):
-        return load_agent(entrant.agent, **entrant.settings)
-    agent = load_agent(entrant.agent.open(), **entrant.settings)
-    origin = origin_of(agent)
-    # An object that did not come from `train` or a checkpoint is trained like its class.
-    set_origin(agent, replace(origin, untrained=isinstance(agent, TrainableAgent) and not origin.checkpoint))
-    return agent
+    given = entrant.agent
+    return load_agent(given if isinstance(given, str) else given.open(), **entrant.settings)

@@ -14,10 +14,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
+from gymnasium import Space
 
 from ...base.errors import InputError
 from ...harness.forms.policy import as_array
 from ...harness.forms.sb3_model import without_training_state
+from ...harness.registry import Origin
 
 # Python and the harness set these, and they say nothing of how an agent plays.
 _INCIDENTAL = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
@@ -26,13 +28,13 @@ _INCIDENTAL |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__
 
 @dataclass(frozen=True)
 class Parcel:
-    name: str
+    origin: Origin
     digest: str  # of its code and data, the same in every process that defines it alike
     modules: tuple[str, ...]  # those that it needs, whose files are part of its code
     data: bytes = field(repr=False, compare=False)
 
     @classmethod
-    def of(cls, agent: Any, name: str) -> "Parcel":
+    def of(cls, agent: Any, origin: Origin) -> "Parcel":
         description, data = _Describer(), io.BytesIO()
         try:
             description.dump(agent)
@@ -42,13 +44,14 @@ class Parcel:
             _Packer(data).dump(agent)
         except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:
             raise InputError(
-                f"{name} cannot be sent to the processes that run its jobs: {error}. Create such objects "
+                f"{origin.name} cannot be sent to the processes that run its jobs: {error}. Create such objects "
                 "inside it, or put it in a file and give it as `file.py:name`."
             ) from None
         modules = tuple(sorted(module for module in description.modules if not _is_homeless(module)))
-        return cls(name, description.digest.hexdigest(), modules, data.getvalue())
+        return cls(origin, description.digest.hexdigest(), modules, data.getvalue())
 
     def open(self) -> Any:
+        """Only in a job: in the user's process it would tie their classes to copied globals."""
         return pickle.loads(self.data)
 
 
@@ -116,6 +119,10 @@ class _Describer(pickle.Pickler):
                 thing.policy.state_dict(),
                 thing.get_vec_normalize_env(),
             ]
+        if _is_instance(thing, "stable_baselines3.common.vec_env", "VecNormalize"):
+            return [vars(thing).get(name) for name in ("norm_obs", "obs_rms", "clip_obs", "epsilon")]
+        if isinstance(thing, Space):
+            return [repr(thing)]  # without its random generator
         if type(thing) in cloudpickle.Pickler.dispatch_table:  # such as a closure's cell or a dict's keys
             return [repr(type(thing)), cloudpickle.Pickler.dispatch_table[type(thing)](thing)[1:]]
         return None

@@ -14,17 +14,14 @@ from ...base.errors import InputError, MissingExtra, needing_extras
 from ...base.threads import thread_count
 from ...files.stored import check_writable
 from ...harness.progress import progress_bar
-from ...harness.registry import origin_of
 from ..records import FAILED, PROTOCOL, Notify, Record, read_records, shipped_records
 from ..suite import Entrant, Suite
-from .bundle import Bundle
-from .entrants import load_entrant
+from .entrants import describe
 from .job import Job, run_job, run_job_remotely
 
 
 def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
-    origin = origin_of(load_entrant(entrant))
-    bundle = Bundle.of(origin) if isinstance(entrant.agent, str) else Bundle.of_parcel(entrant.agent)
+    origin, bundle = describe(entrant)
     changed = ",".join(f"{key}={value}" for key, value in sorted(entrant.settings.items()))
     name = entrant.name or (f"{origin.name}[{changed}]" if changed else origin.name)
     suite_hash, fingerprint = suite.hash, bundle.fingerprint

@@ -41,16 +41,14 @@ def _matching_job(record: Record, suite: Suite, entrants: list[Entrant]) -> Job 
 
 def verify_record(record: Record, entrants: list[Entrant], suite_source: str | None) -> Verdict:
     if suite_source is None and record.suite not in SUITES:
-        raise InputError(f"The suite {record.suite!r} is not shipped. Give its file with --suite.")
+        raise InputError(f"The suite {record.suite!r} is not shipped. Give its file as the suite.")
     suite = load_suite(suite_source or record.suite)
     if suite.hash != record.suite_hash:
-        raise InputError(
-            f"The result is not of this version of the suite {suite.name}. Give its own with --suite."
-        )
+        raise InputError(f"The result is not of this version of the suite {suite.name}. Give its own file.")
     job = _matching_job(record, suite, entrants)
     if job is None:
         needed = "its checkpoint" if record.caveat == "pretrained" else record.spec.removeprefix("__main__:")
-        return Verdict("not checked", f"If you trust it, give {needed} with --agent.")
+        return Verdict("not checked", f"If you trust it, give {needed} as an agent.")
     if job.blank.conditions != record.conditions:
         return Verdict("differs", "Its scenario, seed, episodes or budget are not the suite's.")
     again = run_job(job)

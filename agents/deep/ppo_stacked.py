@@ -1,0 +1,43 @@
+"""PPO on the last few observations."""
+
+from dataclasses import dataclass
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
+from torch import Tensor, nn
+
+from .features import wide_box
+from .ppo import PPO
+
+
+class _FrameStack(nn.Module):
+    """As `VecFrameStack`: the newest frame is last, and zeros stand before the episode's start."""
+
+    def __init__(self, frames: int) -> None:
+        super().__init__()
+        self._count = frames
+        self._frames: list[Tensor] = []
+
+    def forward(self, features: Tensor) -> Tensor:
+        earlier = self._frames or [torch.zeros_like(features)] * self._count
+        self._frames = [*earlier[1:], features]
+        return torch.cat(self._frames, dim=-1)
+
+
+@dataclass
+class StackedPPO(PPO):
+    """`ppo`, shown a window of observations."""
+
+    width: int = 128  # units in each of the two hidden layers
+    frames: int = 8  # observations in the window
+
+    def _input_space(self) -> spaces.Box:
+        rows, features = self._features.shape
+        return wide_box(rows, features * self.frames)
+
+    def _wrapped(self, venv: VecEnv) -> VecEnv:
+        return VecFrameStack(venv, self.frames, channels_order="last")
+
+    def _scorer(self) -> nn.Module:
+        return nn.Sequential(_FrameStack(self.frames), super()._scorer())

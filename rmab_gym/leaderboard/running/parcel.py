@@ -44,8 +44,8 @@ class Parcel:
             _Packer(data).dump(agent)
         except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:
             raise InputError(
-                f"{origin.name} cannot be sent to the processes that run its jobs: {error}. Create such objects "
-                "inside it, or put it in a file and give it as `file.py:name`."
+                f"{origin.name} cannot be sent to the processes that run its jobs: {error}. "
+                "Create such objects inside it, or put it in a file and give it as `file.py:name`."
             ) from None
         modules = tuple(sorted(module for module in description.modules if not _is_homeless(module)))
         return cls(origin, description.digest.hexdigest(), modules, data.getvalue())

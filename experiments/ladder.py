@@ -12,8 +12,8 @@ import rmab_gym
 from rmab_gym.model.ladder import hidden_chain
 
 OUT = Path("results/ladder")
-AGENTS = ["fitted-whittle", "ppo", "ppo-stacked", "ppo-recurrent"]
-BUILT_IN = ["liu-zhao-7", "slow-16", "ring-16", "chain-16", "chain-64", "chain-64-pairs", "chain-256"]
+AGENTS = ["ppo-recurrent", "fitted-whittle", "ppo", "ppo-stacked"]
+BUILT_IN = ["liu-zhao-7", "slow-16", "ring-16", "chain-16", "chain-64", "chain-256"]
 FRESH = {"fresh-16": hidden_chain(16, 8, 2, seed=7), "fresh-64": hidden_chain(64, 16, 3, seed=8)}
 
 

@@ -46,8 +46,12 @@ class RecurrentPPO(PPO):
     policy_class = _Policy
 
     num_envs: int = 128  # parallel training environments
-    width: int = 128  # units of the LSTM
-    learning_rate: float = 5e-3  # Adam's, at the start; it falls linearly to zero
+    width: int = 64  # units of the LSTM
+    learning_rate: float = 1e-2  # Adam's, at the start; it falls linearly to zero
+    gamma: float = 0.6  # the discount to learn with, unless the scenario's is lower
+    n_steps: int = 16  # slots between updates, which is also how far gradients reach back
+    n_epochs: int = 2  # passes over the transitions in an update
+    ent_coef: float = 0.12  # the weight of the bonus for staying random; with less it settles on one channel
 
     def _policy_options(self) -> dict[str, Any]:
         return {

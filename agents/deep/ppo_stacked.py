@@ -29,7 +29,6 @@ class _FrameStack(nn.Module):
 class StackedPPO(PPO):
     """`ppo`, shown a window of observations."""
 
-    width: int = 128  # units in each of the two hidden layers
     frames: int = 8  # observations in the window
 
     def _input_space(self) -> spaces.Box:

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test speed figures baselines
+.PHONY: benchmark test speed figures baselines solver ladder
 
 benchmark: .venv/installed
 	$(BIN)/rmab-gym evaluate
@@ -24,6 +24,12 @@ speed: .venv/installed
 
 figures: .venv/installed
 	$(BIN)/python experiments/paper.py
+
+solver: .venv/installed
+	$(BIN)/python experiments/solver.py
+
+ladder: .venv/installed
+	$(BIN)/python experiments/ladder.py
 
 baselines: .venv/installed
 	$(BIN)/python experiments/baselines.py

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from hypothesis import strategies as st
 
-from rmab_gym import Scenario
+from rmab_gym import Agent, Scenario
 
 ENV = "rmab_gym:MultichannelAccess-v0"
 ONE_OF_EACH_TRACK = ["liu-zhao-7", "liu-zhao-8", "unknown-8", "noisy-8", "trace-example", "drift-identical"]
@@ -87,3 +87,58 @@ def enumerated_value(scenario, policy=None):
 def near(result, value, slack=1e-9):
     """Within about four standard errors."""
     return abs(result.mean - value) <= 2 * result.half_width + slack
+
+
+class Playing(Agent):
+    def __init__(self, solution):
+        self.policy = solution.policy
+
+    def reset(self, batch):
+        self.policy.reset(batch.size)
+
+    def act(self, observations):
+        return self.policy.act()
+
+    def observe(self, channels, seen):
+        self.policy.observe(channels, seen)
+
+
+def random_chain(random, states, n):
+    transitions = (
+        random.random((states, states)) * (random.random((states, states)) < 0.6) + np.eye(states) * 0.1
+    )
+    return {
+        "transitions": transitions / transitions.sum(axis=1, keepdims=True),
+        "good": random.choice([0, 1, 0.3, 0.8], (states, n)),
+        "initial": random.dirichlet(np.ones(states)),
+    }
+
+
+def brute_force(scenario, slots):
+    """The best discounted total over some slots, from every history, with beliefs over all hidden states."""
+    s = scenario
+    if s.joint:
+        moves, good, start = s.joint.transitions, s.joint.good, s.joint.initial
+    else:
+        good = np.array(list(itertools.product((0, 1), repeat=s.n)))
+        moves = functools.reduce(
+            np.kron, [np.array([[1 - a, a], [1 - b, b]]) for a, b in zip(s.p01, s.p11, strict=True)]
+        )
+        start = functools.reduce(np.kron, [np.array([1 - b, b]) for b in s.initial_belief])
+    reads = good * (1 - s.sensing_error)
+    choices = [list(choice) for choice in itertools.combinations(range(s.n), s.k)]
+    rewards = np.array([reads[:, choice] @ s.rates[choice] for choice in choices])
+    outcomes = list(itertools.product((0, 1), repeat=s.k))
+    chances = np.array(
+        [[np.where(seen, reads[:, c], 1 - reads[:, c]).prod(axis=1) for seen in outcomes] for c in choices]
+    )
+
+    def values(weights, slots):
+        """Of beliefs that are not normalised, so that an outcome's chance is part of its value."""
+        totals = weights @ rewards.T
+        if slots > 1:
+            later = values((weights[:, None, None] * chances).reshape(-1, len(start)) @ moves, slots - 1)
+            totals += s.discount * later.reshape(*totals.shape, -1).sum(axis=2)
+        return totals.max(axis=1)
+
+    return values(start[None], slots)[0]

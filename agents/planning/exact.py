@@ -22,14 +22,17 @@ class ExactDP(Agent):
     max_memory_gb: float = 0.5  # the solver's budget
 
     def prepare(self, task: Task) -> None:
-        if task.track != "known":
-            raise NotApplicable("Dynamic programming is exact only on the known track.")
+        if task.track not in ("known", "noisy", "correlated"):
+            raise NotApplicable("Dynamic programming needs the true model, which this track does not give.")
+        problem = task.model.replace(sensing_error=task.sensing_error)
+        if task.joint:
+            problem = problem.replace(joint=task.joint, p01=None, p11=None, initial_belief=None)
         budget = {"max_seconds": math.inf, "max_memory_gb": self.max_memory_gb}
         solution = None
         if task.horizon <= _SHORT_HORIZON and task.discount**task.horizon > 1e-6:
             with contextlib.suppress(NotApplicable):
-                solution = solve(task.model, finite=True, **budget)
-        self._solution = solution or solve(task.model, self.tol, finite=False, **budget)
+                solution = solve(problem, finite=True, **budget)
+        self._solution = solution or solve(problem, self.tol, finite=False, **budget)
 
     def caveat(self, task: Task) -> str:
         return "" if self._solution.converged else "capped"

@@ -3,7 +3,6 @@
 import ast
 import contextlib
 import json
-import math
 import shlex
 import sys
 from pathlib import Path
@@ -16,18 +15,14 @@ from ..harness.agent import Agent
 from ..harness.evaluate import evaluate
 from ..harness.plots import plot_lines
 from ..harness.registry import checkpoint_spec, load_agent, origin_of
-from ..harness.result import Result, compare, labelled
+from ..harness.result import Comparison, Result, compare, labelled
 from ..harness.train import train
 from ..leaderboard.reporting.tables import Cell, Table, notify, percent, plus_minus
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario
-from ..model.scenario import Scenario
-from ..theory.bound import upper_bound
-from ..theory.optimum import Ceiling, ceiling, solve
+from ..theory.guide import guide_for
 from .output import show
 from .scenarios import unit_of
-
-_QUICK_SOLVE_GB = 0.008  # a fraction of a second; unlike a time limit, the same on every machine
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
@@ -45,49 +40,56 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def _ceilings(scenario: Scenario) -> list[Ceiling]:
-    """The bound, and the optimum too if it can be had quickly."""
-    if not scenario.rules.solvable:
-        return []
-    bound = ceiling(upper_bound(scenario).value)
-    with contextlib.suppress(NotApplicable):
-        solution = solve(scenario, 1e-5 * bound.value, max_seconds=math.inf, max_memory_gb=_QUICK_SOLVE_GB)
-        if (best := ceiling(bound.value, (solution.lower, solution.upper))).kind == "optimum":
-            return [bound, best]
-    return [bound]
+def _entry(result: Result, paired: Comparison | None) -> dict[str, Any]:
+    entry: dict[str, Any] = {
+        "agent": result.agent,
+        "caveat": result.caveat,
+        "mean": result.mean,
+        "ci": result.ci,
+    }
+    entry["realised"] = vars(result.realised)
+    if (gap := result.gap) and (guide := guide_for(result.scenario)):
+        entry["gap"] = vars(gap)
+        entry["gap_to_bound"] = 1 - (1 - gap.mean) * gap.ceiling / guide.bound if guide.bound else 0.0
+        if gap.to == "optimum":
+            entry["gap_to_optimum"] = gap.mean
+    entry["minus_whittle"] = paired and {"mean": paired.mean, "ci": paired.ci, "verdict": paired.verdict}
+    return entry
 
 
 def _report(results: list[Result], whittle: Result | None) -> tuple[dict[str, Any], Table]:
     scenario, episodes = results[0].scenario, len(results[0].returns)
-    ceilings, rows, entries = _ceilings(scenario), [], []
+    guide, compares = guide_for(scenario), whittle is not None and len(results) > 1
+    rows, entries = [], []
     for result in results:
         paired = compare(result, whittle) if whittle and result is not whittle else None
-        gaps = {f"gap_to_{top.kind}": top.gaps(result.mean) for top in ceilings}
-        entries.append(
-            {"agent": result.agent, "caveat": result.caveat, "mean": result.mean, "ci": result.ci}
-            | {"realised": vars(result.realised), **{name: ends[1] for name, ends in gaps.items()}}
-            | {"minus_whittle": paired and {"mean": paired.mean, "ci": paired.ci, "verdict": paired.verdict}}
-        )
+        entries.append(_entry(result, paired))
         rows.append(
             [Cell(labelled(result.agent, result.caveat)), plus_minus(result), plus_minus(result.realised)]
-            + ([plus_minus(paired, "+")] if whittle and len(results) > 1 else [])
-            + [percent(gap) for gap in gaps.values()]
         )
-    columns = ["agent", "score", "realised"] + (["minus Whittle"] if whittle and len(results) > 1 else [])
-    note = f"{episodes:,} episodes of {scenario.horizon:,} slots, 95% intervals."
-    if remark := scenario.process.remark(scenario.horizon):
-        note += f" {remark}"
-    if ceilings:
-        note += f" Infinite horizon: {', '.join(map(str, ceilings))}."
+        rows[-1] += [plus_minus(paired, "+")] if compares else []
+        rows[-1] += [percent(result.gap)] if guide else []
+    columns = ["agent", "score", "realised", *(["minus Whittle"] if compares else [])]
+    data: dict[str, Any] = {
+        "scenario": scenario.name,
+        "scenario_hash": scenario.hash,
+        "track": scenario.track,
+    }
+    data |= {"episodes": episodes, "horizon": scenario.horizon, "seed": results[0].seed}
+    data["controlled"] = results[0].controlled
+    notes = [f"{episodes:,} episodes of {scenario.horizon:,} slots, 95% intervals."]
+    notes += ["Scores are controlled."] if results[0].controlled else []
+    notes.append(scenario.process.remark(scenario.horizon))
+    if guide:
+        columns.append(f"gap to {guide.ceiling.kind}")
+        notes.append(f"Infinite-horizon {guide.ceiling}.")
+        data["bound"] = guide.bound
+        if guide.ceiling.kind == "optimum":
+            data["optimum"] = [guide.ceiling.low, guide.ceiling.value]
     title = (
         f"{scenario.name}: N = {scenario.n}, K = {scenario.k}, {scenario.track} track, {unit_of(scenario)}"
     )
-    data = {"scenario": scenario.name, "scenario_hash": scenario.hash, "track": scenario.track}
-    summary = {"episodes": episodes, "horizon": scenario.horizon, "seed": results[0].seed}
-    table = Table(title, columns + [f"gap to {top.kind}" for top in ceilings], rows, note)
-    return data | summary | {
-        top.kind: top.value if top.kind == "bound" else [top.low, top.value] for top in ceilings
-    } | {"results": entries}, table
+    return data | {"results": entries}, Table(title, columns, rows, " ".join(filter(None, notes)))
 
 
 def _plot_regret(path: Path, results: list[Result], whittle: Result) -> None:
@@ -108,10 +110,12 @@ def _plot_regret(path: Path, results: list[Result], whittle: Result) -> None:
 def show_evaluation(
     sources: list[str] | None,
     overrides: dict[str, Any],
+    *,
     specs: list[str] | None,
     settings: list[str] | None,
     episodes: int | None,
     seed: int,
+    control: bool,
     plot: Path | None,
     as_json: bool,
 ) -> None:
@@ -130,7 +134,9 @@ def show_evaluation(
             count, results = (1000 if scenario.n <= 100 else 100) if episodes is None else episodes, {}
             for name, agent in agents.items():
                 try:
-                    results[name] = evaluate(agent, scenario, count, seed, curve=bool(plot), progress=True)
+                    results[name] = evaluate(
+                        agent, scenario, count, seed, curve=bool(plot), control=control, progress=True
+                    )
                 except NotApplicable as error:
                     if specs and len(scenarios) == 1:
                         raise

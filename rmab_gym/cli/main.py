@@ -58,6 +58,9 @@ def evaluate(
     k: K = None,
     discount: Discount = None,
     horizon: Horizon = None,
+    control: Annotated[
+        bool, Option("--control", help="Score with a control variate: far less noise.")
+    ] = False,
     plot: Annotated[
         Path | None, Option(metavar="PNG", help="Plot the regret against Whittle over time.")
     ] = None,
@@ -69,12 +72,42 @@ def evaluate(
     show_evaluation(
         scenarios,
         {"k": k, "discount": discount, "horizon": horizon},
-        agents,
-        settings,
-        episodes,
-        seed,
-        plot,
-        as_json,
+        specs=agents,
+        settings=settings,
+        episodes=episodes,
+        seed=seed,
+        control=control,
+        plot=plot,
+        as_json=as_json,
+    )
+
+
+@app.command()
+def explain(
+    scenario: ScenarioName,
+    agent: Annotated[str, Option("--agent", "-a", help=_AGENT_FORMS)] = "whittle",
+    settings: Settings = None,
+    top: Annotated[int, Option(min=1, help="How many situations to list.")] = 5,
+    episodes: Annotated[int | None, Option(help="Default: by the scenario's size.")] = None,
+    seed: int = 0,
+    k: K = None,
+    discount: Discount = None,
+    horizon: Horizon = None,
+    as_json: Json = False,
+) -> None:
+    """List the situations that cost an agent most."""
+    from .explain import show_explanation
+
+    overrides = {"k": k, "discount": discount, "horizon": horizon}
+    show_explanation(
+        scenario,
+        overrides,
+        spec=agent,
+        settings=settings,
+        episodes=episodes,
+        seed=seed,
+        top=top,
+        as_json=as_json,
     )
 
 

@@ -60,7 +60,7 @@ def show_solution(source: str, overrides: dict[str, Any], options: dict[str, Any
         lines = [
             f"{scenario.name}, {unit_of(scenario)} over an infinite horizon",
             f"optimum  [{solution.lower:.9g}, {solution.upper:.9g}], {100 * width:.2g}% wide",
-            f"bound    {data['bound']:.9g} (Lagrangian)",
+            f"bound    {data['bound']:.9g} (by relaxation)",
         ]
     show(data, "\n".join([*lines, f"states   {solution.states:,}", solution.note]).strip(), as_json)
 

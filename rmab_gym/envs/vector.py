@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..base.arrays import Bools, Floats, Observations
+from ..base.arrays import Bools, Floats, Ints, Observations
 from ..base.errors import InputError, check_names, whole_number
 from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
@@ -114,10 +114,9 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         channels = self._encoding.decode(actions, self.num_envs)
         for e, film in enumerate(self._films):
             film.record(channels[e])
-        observations, seen = self._simulator.step(channels)
+        observations, seen = self._play_slot(channels)
         rewards = self._simulator.rewards[self._reward_row].copy()
         self._steps += 1
-        self._after_slot()
         if self._steps < self._next_end:
             infos: dict[str, Any] = {
                 "channels": channels,
@@ -145,8 +144,8 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
             observations = self._restart(overdue)
         return observations, rewards, self._none.copy(), truncated, infos
 
-    def _after_slot(self) -> None:
-        """For a subclass, while the simulator still holds the slot's rewards."""
+    def _play_slot(self, channels: Ints) -> tuple[Observations, Bools]:
+        return self._simulator.step(channels)
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(film.render() for film in self._films) or None

@@ -1,5 +1,6 @@
 """The files that the product writes: with a format version, and whole or not at all."""
 
+import dataclasses
 import json
 import os
 import types
@@ -44,6 +45,9 @@ def from_json(kind: type[Stored], text: str, source: object) -> Stored:
         raise InputError(f"{source} is damaged or was not written by rmab-gym: it has no format_version.")
     check_version(content, source)
     fields = typing.get_type_hints(kind)
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        if field.metadata.get("optional"):  # earlier releases did not write it
+            content.setdefault(field.name, field.default)
     for name, annotation in fields.items():
         if name not in content or not _has_type(content[name], annotation):
             raise InputError(f"{source} is damaged: its field {name!r} is missing or wrong.")

@@ -1,28 +1,35 @@
 """Scoring an agent."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+from ..base.arrays import Floats
 from ..base.errors import InputError, NotApplicable, whole_number
 from ..base.streams import Purpose
 from ..envs.options import choose_scenario
 from ..envs.spec import chosen_horizon
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
+from ..theory.guide import guide_for
 from .agent import Agent, Task
 from .forms.protocol import check_methods
+from .gap import Gap
 from .learner import LearnerAgent
 from .progress import progress_bar
 from .registry import checkpoint_spec, load_agent, origin_of
-from .result import Result, result_of
+from .result import Result, gap_in, result_of
 from .rollout import play
 from .scored_envs import ENVIRONMENT_OPTIONS, ScoredEnvs
+from .stats import estimate
 from .tally import Episodes
 
 MAX_EPISODES = 10**7
 MAX_SLOTS = 10**8
 MAX_CHANNEL_SLOTS = 10**13
+_GAP_CELLS, _FEWEST_GAP_EPISODES = 500_000, 20  # of a replay; its noise is small, so few will do
 
 
 @contextmanager
@@ -82,26 +89,58 @@ def evaluate(
     seed: int = 0,
     *,
     curve: bool = False,
+    control: bool = False,
     batch_size: int | None = None,
     progress: bool = False,
 ) -> Result:
     """Score an agent, given in any form that `load_agent` takes.
 
     Episode e under a seed has the same channel path for every agent, batch size and thread count.
+    With `control`, scores keep their mean and lose most of their noise, on the tracks that have a ceiling.
     """
-    played = _evaluation_episodes(load_scenario(scenario), episodes, seed, curve)
+    played = evaluation_episodes(load_scenario(scenario), episodes, seed, curve, control)
     batch_size = None if batch_size is None else whole_number("batch_size", batch_size, 1)
-    loaded, scenario = _trained(agent), played.scenario
+    loaded = _trained(agent)
+    result = scored(loaded, played, batch_size, progress)
+    if control:
+        return result
+    return replace(result, _gap=functools.partial(_gap_by_replay, loaded, played, batch_size, result.returns))
+
+
+def scored(agent: Any, episodes: Episodes, batch_size: int | None = None, progress: bool = False) -> Result:
+    loaded, scenario = _trained(agent), episodes.scenario
     name = origin_of(loaded).name
-    with naming(loaded, scenario), progress_bar(name, played.size * scenario.horizon, progress) as advance:
+    with naming(loaded, scenario), progress_bar(name, episodes.size * scenario.horizon, progress) as advance:
         player = prepare(loaded, scenario)
-        scores = play(player, played, batch_size, advance)
+        scores = play(player, episodes, batch_size, advance)
     caveat = "oracle" if player.oracle and scenario.hides_model else player.caveat(player.task)
-    return result_of(scores, played, name, caveat)
+    return result_of(scores, episodes, name, caveat)
+
+
+def _gap_by_replay(agent: Agent, played: Episodes, batch_size: int | None, returns: Floats) -> Gap | None:
+    scenario = played.scenario
+    count = min(
+        played.size, max(_FEWEST_GAP_EPISODES, _GAP_CELLS // (scenario.horizon * scenario.process.cells))
+    )
+    again = replace(played, numbers=slice(0, count), curve=False, guide=guide_for(scenario))
+    scores = play(prepare(agent, scenario), again, batch_size)
+    # An agent that draws from its own generator may differ by chance.
+    change = estimate(scores.expected - returns[:count])
+    if abs(change.mean) > 3 * change.half_width + 1e-9 * abs(returns.mean()):
+        raise InputError(
+            "The agent has changed since it was evaluated. Evaluate it again, with `control=True`."
+        )
+    return gap_in(scores, again)
 
 
 def evaluation_envs(
-    scenario: ScenarioLike, episodes: int = 1000, seed: int = 0, *, curve: bool = False, **options: Any
+    scenario: ScenarioLike,
+    episodes: int = 1000,
+    seed: int = 0,
+    *,
+    curve: bool = False,
+    control: bool = False,
+    **options: Any,
 ) -> ScoredEnvs:
     """The episodes of `evaluate` as a vector environment, with one environment for each.
 
@@ -113,9 +152,10 @@ def evaluation_envs(
     if "num_envs" in options:
         raise InputError("There is one environment for each episode. Give `episodes`, not `num_envs`.")
     chosen = choose_scenario(scenario, options, horizon)
-    return ScoredEnvs(_evaluation_episodes(chosen, episodes, seed, curve), **own)
+    return ScoredEnvs(evaluation_episodes(chosen, episodes, seed, curve, control), **own)
 
 
-def _evaluation_episodes(scenario: Scenario, episodes: int, seed: int, curve: bool) -> Episodes:
-    numbers = slice(0, checked_episodes(scenario, episodes))
-    return Episodes(scenario, numbers, whole_number("seed", seed, 0), Purpose.EVALUATION, curve)
+def evaluation_episodes(scenario: Scenario, episodes: int, seed: int, curve: bool, control: bool) -> Episodes:
+    numbers, seed = slice(0, checked_episodes(scenario, episodes)), whole_number("seed", seed, 0)
+    guide = guide_for(scenario) if control else None
+    return Episodes(scenario, numbers, seed, Purpose.EVALUATION, curve=curve, guide=guide)

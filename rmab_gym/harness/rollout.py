@@ -54,7 +54,7 @@ def play(
 
 def _rank_table(agent: Agent, episodes: Episodes) -> fused.RankTable | None:
     scenario = episodes.scenario
-    if not scenario.rules.solvable or not isinstance(agent, IndexAgent):
+    if episodes.guide or not scenario.rules.plain or not isinstance(agent, IndexAgent):
         return None
     if scenario.hides_model and not agent.oracle:
         return None
@@ -95,8 +95,7 @@ def _play_general(agent: Agent, episodes: Episodes, advance: Advance) -> Tally:
     observe = _eyes_of(agent, scenario, simulator)
     for _ in range(scenario.horizon):
         channels = _checked(agent.act(observe()), size, scenario)
-        _, seen = simulator.step(channels)
-        tally.add(simulator.rewards)
+        _, seen = tally.step(simulator, channels)
         agent.observe(channels, seen)
         advance(size)
     return tally

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Observations
+from ..base.arrays import Bools, Ints, Observations
 from ..base.errors import InputError, check_names
 from ..envs.vector import MultichannelAccessVectorEnv
 from ..processes.process import Which
@@ -45,14 +45,15 @@ class ScoredEnvs(MultichannelAccessVectorEnv):
         else:
             super()._start_episodes(which)
 
-    def _after_slot(self) -> None:
+    def _play_slot(self, channels: Ints) -> tuple[Observations, Bools]:
         if not self._scoring:
             self._steps_beyond += 1
-            return
+            return super()._play_slot(channels)
         if self._is_new_run:  # not at the reset, which some libraries make when they are done
             self._tally, self._is_new_run, self._steps_beyond = Tally(self._scored), False, 0
-        self._tally.add(self._simulator.rewards)
+        outcome = self._tally.step(self._simulator, channels)
         self._scoring = not self._has_ended
+        return outcome
 
     @property
     def _has_ended(self) -> bool:

@@ -51,6 +51,8 @@ class Record:
     bound: float | None = None
     optimum: list[float] | None = None
     realised_mean: float | None = None
+    gap: list[float] | None = field(default=None, metadata={"optional": True})
+    gap_to: str = field(default="", metadata={"optional": True})
     curve: list[list[float]] = field(default_factory=list)
     returns: list[float] = field(default_factory=list)
 
@@ -104,6 +106,7 @@ def parse_record(text: str, source: object) -> Record:
         and (record.training_seed is None or 0 <= record.training_seed < record.training_seeds)
         and all(len(point) == 3 for point in record.curve)
         and (record.optimum is None or len(record.optimum) == 2)
+        and (record.gap is None or len(record.gap) == 4)
     )
     if not sound:
         raise InputError(f"{source} is damaged: its fields contradict each other.")

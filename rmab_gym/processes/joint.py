@@ -75,6 +75,10 @@ class JointChannels(Channels):
         self.good[:, which] = first_states(positions, self._good[self.states[which]].T)
         self.positions[which] = positions
 
+    @property
+    def summary(self) -> Floats:
+        return self.filter.T
+
     def step(self, channels: Ints) -> tuple[Observations, Bools]:
         seen = np.empty(channels.shape, np.bool_)
         by_episode = len(self.states), -1

@@ -140,6 +140,11 @@ class Channels:
         )  # fmt: skip
         return beliefs.T, seen
 
+    @property
+    def summary(self) -> Floats:
+        """All that the readings tell of the hidden states, with a row per episode."""
+        return self.belief.T
+
     def reveal(self) -> Floats:
         """For oracles: the true belief, p01 and p11, shaped (episodes, channels, 3)."""
         return np.stack(np.broadcast_arrays(self.belief.T, self.model[0].T, self.model[1].T), axis=2)

@@ -5,14 +5,13 @@ from gymnasium import spaces
 
 from ..base.arrays import Bools, Floats, Ints, Observations
 from ..base.errors import InputError
-from ..processes.joint import Joint, JointChannels
+from ..processes.joint import Joint
 from ..processes.process import Process
 from .view import View
 
 
 class JointBelief(View):
     noun = "joint belief"
-    hidden: JointChannels
 
     @staticmethod
     def check(process: Process) -> None:
@@ -31,4 +30,4 @@ class JointBelief(View):
         return self.current().astype(np.float32).reshape(*seen.shape[:-1], -1), seen
 
     def current(self) -> Floats:
-        return self.hidden.filter.T
+        return self.hidden.summary

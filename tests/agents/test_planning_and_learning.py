@@ -115,7 +115,7 @@ def test_whittle_is_labelled_a_heuristic_under_noise():
         ("myopic", "unknown-8"),
         ("queue", "liu-zhao-8"),
         ("exact-dp", "mixed-32"),
-        ("exact-dp", "noisy-8"),
+        ("exact-dp", "drift-swap"),
         ("lookahead", "drift-swap"),
     ],
 )

@@ -1,5 +1,6 @@
 """The commands list, evaluate, solve, train and fit."""
 
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -9,9 +10,12 @@ import pytest
 
 import rmab_gym
 from rmab_gym import evaluate, load_scenario
+from rmab_gym.theory import guide
 
 
-def test_evaluate_covers_every_listed_scenario(cli):
+def test_evaluate_covers_every_listed_scenario(cli, monkeypatch):
+    monkeypatch.setattr("rmab_gym.theory.guide._BUDGET_BYTES", 0)  # solving them all takes a minute
+    monkeypatch.setattr("rmab_gym.theory.guide._guide", functools.cache(guide._guide.__wrapped__))
     listed = [each["name"] for each in json.loads(cli("list", "--json")[1])["scenarios"]]
     reports = json.loads(cli("evaluate", "--episodes", 2, "--horizon", 20, "--json")[1])
     assert [report["scenario"] for report in reports] == listed
@@ -20,8 +24,8 @@ def test_evaluate_covers_every_listed_scenario(cli):
 
 def test_evaluate_prints_what_the_library_computes(cli):
     code, out, _ = cli("evaluate", "whittle-trap", "--episodes", 50, "--seed", 3, "--plot", "regret.png")
-    mean = evaluate("whittle", "whittle-trap", 50, 3).mean
-    assert code == 0 and f"{mean:.4f} ±" in out and f"{1 - mean / 0.256532:.2%}" in out
+    result = evaluate("whittle", "whittle-trap", 50, 3)
+    assert code == 0 and f"{result.mean:.4f} ±" in out and f"{result.gap.mean:.2%} [" in out
     assert Path("regret.png").read_bytes().startswith(b"\x89PNG")
 
 

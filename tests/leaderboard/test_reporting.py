@@ -117,6 +117,26 @@ def test_rows_give_intervals_in_order_and_the_gap_to_the_far_end():
     assert (row["gap"], row["gap_to"]) == (pytest.approx(1 - np.mean(whittle.returns) / 4), "optimum")
 
 
+def test_stored_gaps_are_shown_and_results_without_one_borrow_the_nearest():
+    def with_gap(each, mean):
+        return dataclasses.replace(each, gap=[mean, mean - 0.01, mean + 0.01, 4.0], gap_to="optimum")
+
+    far = with_gap(noisy(record("far", "a", 3), np.tile([-1, 1], 25)), 0.9)
+    learner = [with_gap(record("learner", "a", 3, seed), 0.1 * (1 + seed)) for seed in range(3)]
+    records = [far, with_gap(record("whittle", "a", 3), 0.2), record("old", "a", 3.4)]
+    gaps = {
+        row["agent"]: [row["gap_low"], row["gap"], row["gap_high"]]
+        for row in data_rows(build_board(records))[:3]
+    }
+    assert gaps["whittle"] == pytest.approx([0.19, 0.2, 0.21]) and gaps["old"] == pytest.approx(
+        [0.09, 0.1, 0.11]
+    )
+    row = data_rows(build_board(learner))[0]
+    assert (row["gap"], row["gap_high"]) == pytest.approx(
+        (0.2, 0.2 + np.hypot(0.01, 4.303 * 0.1 / 3**0.5)), abs=1e-4
+    )
+
+
 def test_a_copy_counts_once_and_a_rival_result_is_refused():
     assert track_of(REFERENCES)["whittle"].covered == 2
     with pytest.raises(InputError, match="two different results"):

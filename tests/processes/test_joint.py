@@ -9,23 +9,12 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import ENV, near
+from oracles import ENV, near, random_chain
 
 from rmab_gym import Agent, InputError, Scenario, evaluate, load_scenario
 from rmab_gym.model.ladder import ring
 
 TWO = {"transitions": [[0.9, 0.1], [0.3, 0.7]], "good": [[1, 0, 0.5], [0, 1, 1]]}
-
-
-def random_chain(random, states, n):
-    transitions = (
-        random.random((states, states)) * (random.random((states, states)) < 0.6) + np.eye(states) * 0.1
-    )
-    return {
-        "transitions": transitions / transitions.sum(axis=1, keepdims=True),
-        "good": random.choice([0, 1, 0.3, 0.8], (states, n)),
-        "initial": random.dirichlet(np.ones(states)),
-    }
 
 
 def by_paths(chain, error, readings):

@@ -114,7 +114,7 @@ def test_bound_in_degenerate_cases():
     assert 1e-9 * nearly == pytest.approx(0.264245, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "noisy-8", "trace-example"])
+@pytest.mark.parametrize("name", ["unknown-8", "drift-swap", "trace-example"])
 def test_no_bound_where_it_does_not_hold(name):
-    with pytest.raises(NotApplicable, match="known track"):
+    with pytest.raises(NotApplicable, match="one fixed model"):
         upper_bound(name)

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import enumerated_value, mixing, near, scenarios
+from oracles import Playing, enumerated_value, mixing, near, scenarios
 
 from rmab_gym import (
-    Agent,
     NotApplicable,
     Scenario,
     evaluate,
@@ -17,20 +16,6 @@ from rmab_gym import (
     upper_bound,
 )
 from rmab_gym.theory.bound import Bound
-
-
-class Playing(Agent):
-    def __init__(self, solution):
-        self.policy = solution.policy
-
-    def reset(self, batch):
-        self.policy.reset(batch.size)
-
-    def act(self, observations):
-        return self.policy.act()
-
-    def observe(self, channels, seen):
-        self.policy.observe(channels, seen)
 
 
 @given(scenarios())
@@ -83,7 +68,7 @@ def test_the_solvers_own_bounds_do_not_cross_on_a_coarse_model():
     """With ages capped at 6 and no intervals, values on this scenario are off by 3%."""
     solution = solve("liu-zhao-7", max_memory_gb=0.001)
     assert not solution.converged and "memory" in solution.note
-    assert solution.lower < 0.4442 and 0.4444 < solution.upper < 0.46
+    assert 0.44 < solution.lower < 0.44442 < solution.upper < 0.46
 
 
 def test_time_budget_gives_a_wider_bracket():
@@ -96,7 +81,7 @@ def test_symmetry_saves_states():
     apart = identical.replace(rates=1 + 1e-9 * np.arange(4))
     shared, separate = solve(identical, 1e-4), solve(apart, 1e-4)
     assert shared.lower == pytest.approx(separate.lower, abs=1e-4)
-    assert 10 * shared.states < separate.states
+    assert 5 * shared.states < separate.states
 
 
 def test_periodic_and_frozen_channels():

@@ -53,6 +53,7 @@ def _failure(standing: Standing) -> str:
 
 def scenario_table(scenario: ScenarioBoard) -> Table:
     top = scenario.ceiling
+    gap = next((each.gap for each in scenario.standings.values() if each.gap), None)
     standings = [each for each in scenario.standings.values() if each.status != NOT_APPLICABLE]
     rows = [
         [
@@ -60,17 +61,19 @@ def scenario_table(scenario: ScenarioBoard) -> Table:
             plus_minus(each.score),
             plus_minus(each.versus_whittle, "+"),
             Cell(_verdict(each)),
-            *([percent(each.gaps)] if top else []),
+            *([percent(each.gap)] if gap else []),
         ]
         for each in standings
     ]
     notes = [f"{scenario.episodes:,} episodes, 95% intervals."]
-    if top:
+    if top and top.kind == "optimum":
         notes.append(f"Infinite-horizon {top}.")
+    if gap and gap.to == "bound":
+        notes.append(f"Gaps are to a bound of {gap.ceiling:.5g}.")
     if skipped := [agent for agent, each in scenario.standings.items() if each.status == NOT_APPLICABLE]:
         notes.append(f"Not applicable: {', '.join(skipped)}.")
     notes += [f"{each.agent} failed: {_failure(each)}" for each in standings if _failure(each)]
-    columns = ["agent", "score", "minus Whittle", "verdict", *([f"gap to {top.kind}"] if top else [])]
+    columns = ["agent", "score", "minus Whittle", "verdict", *([f"gap to {gap.to}"] if gap else [])]
     return Table(f"{scenario.name} ({scenario.track} track)", columns, rows, " ".join(notes))
 
 
@@ -109,7 +112,7 @@ def _scenario_row(scenario: ScenarioBoard, each: Standing) -> dict[str, object]:
         **_spread("score", each.score),
         **_spread("minus_whittle", each.versus_whittle),
         "verdict": each.versus_whittle and each.versus_whittle.verdict,
-        "gap": each.gaps and each.gaps[1],
-        "gap_to": scenario.ceiling and scenario.ceiling.kind,
+        **_spread("gap", each.gap),
+        "gap_to": each.gap and each.gap.to,
         "seed_scores": None if scores is None else " ".join(f"{mean:.6g}" for mean in scores.mean(axis=1)),
     }

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Floats
+from ...harness.gap import Gap
 from ...harness.result import labelled
 from ...harness.stats import Estimate
-from ...theory.optimum import Ceiling, ceiling
+from ...theory.ceiling import Ceiling, ceiling
 from ..records import FAILED, NOT_APPLICABLE, OK, Record
+from .gaps import gaps_of
 from .statistics import over_seeds_and_episodes
 
 
@@ -21,7 +23,7 @@ class Standing:
     records: list[Record]
     score: Estimate | None = None
     versus_whittle: Estimate | None = None
-    gaps: tuple[float, float] | None = None
+    gap: Gap | None = None
 
     @property
     def caveat(self) -> str:
@@ -70,15 +72,15 @@ def scenario_board(by_agent: dict[str, list[Record]]) -> ScenarioBoard:
     }
     first = by_agent.get("whittle", next(iter(by_agent.values())))[0]  # Whittle's hold the ceiling
     top = None if first.bound is None else ceiling(first.bound, first.optimum)
-    standings = []
+    standings, gaps = [], gaps_of({agent: by_agent[agent] for agent in scores}, scores, top)
     for agent, records in by_agent.items():
-        score = paired = gaps = None
+        score = paired = gap = None
         if agent in scores:
             score = over_seeds_and_episodes(scores[agent])
-            gaps = top.gaps(score.mean) if top else None
+            gap = gaps.get(agent)
             if "whittle" in scores and agent != "whittle":
                 paired = over_seeds_and_episodes(scores[agent] - scores["whittle"])
-        standings.append(Standing(agent, _status(records), records, score, versus_whittle=paired, gaps=gaps))
+        standings.append(Standing(agent, _status(records), records, score, versus_whittle=paired, gap=gap))
     standings.sort(key=lambda standing: -standing.score.mean if standing.score else np.inf)
     by_name = {each.agent: each for each in standings}
     return ScenarioBoard(first.scenario, first.track, first.episodes, top, standings=by_name, scores=scores)

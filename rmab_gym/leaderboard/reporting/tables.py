@@ -45,12 +45,11 @@ def plus_minus(estimate: Estimate | None, sign: str = "") -> Cell:
     return Cell(f"{estimate.mean:{sign}.{digits}f} ± {half:.{digits}f}", estimate.mean)
 
 
-def percent(shares: tuple[float, float] | None) -> Cell:
-    """A range, or one figure if its ends are too close to matter."""
-    if shares is None:
+def percent(gap: Estimate | None) -> Cell:
+    """The interval need not be even, so it is given by its ends."""
+    if gap is None:
         return Cell("")
-    low, high = shares
-    return Cell(f"{high:z.2%}" if high - low < 2e-4 else f"{low:z.2%} to {high:z.2%}", high)
+    return Cell(f"{gap.mean:z.2%} [{100 * gap.ci[0]:z.2f}, {100 * gap.ci[1]:z.2f}]", gap.mean)
 
 
 def notify(message: str) -> None:

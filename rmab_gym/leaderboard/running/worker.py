@@ -28,6 +28,7 @@ from .job import Job, end_process_group
 _LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
 _MARKED_SHARE = 0.5
+_SOLVER_GB = 0.2
 
 
 def _budget_caveat(agent: Agent, steps: int, budget: int) -> str:
@@ -61,10 +62,13 @@ def _outcome(job: Job) -> dict[str, Any]:
         caveat = _budget_caveat(agent, trained.steps, blank.training_budget)
         outcome |= {"training_steps": trained.steps, "curve": trained.curve}
     result = evaluate(agent, scenario, blank.episodes, blank.seed)
+    with contextlib.suppress(InputError):  # an agent that plays otherwise a second time still has its score
+        if gap := result.gap:
+            outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
     if blank.agent == "whittle" and scenario.rules.solvable:
         outcome["bound"] = upper_bound(scenario).value
         with contextlib.suppress(NotApplicable):
-            solution = solve(scenario, max_seconds=math.inf, max_memory_gb=0.5)
+            solution = solve(scenario, 1e-6, max_seconds=math.inf, max_memory_gb=_SOLVER_GB)
             outcome["optimum"] = [solution.lower, solution.upper]
     return outcome | {
         "caveat": str(

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Ints
-from ..model.scenario import Scenario
-from ..processes.belief import advance, stationary_belief, unsensed_path
+from ...base.arrays import Floats, Ints
+from ...model.scenario import Scenario
+from ...processes.belief import advance, stationary_belief, unsensed_path
 
 Nodes = NDArray[np.uint16]
 MAX_NODES = 2**16

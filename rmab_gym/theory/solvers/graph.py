@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Ints
-from ..base.compiled import kernel
+from ...base.arrays import Ints
+from ...base.compiled import kernel
 from .memory import Memory, Nodes
 
 Links = NDArray[np.int32]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints
-from ..base.compiled import kernel
+from ...base.arrays import Bools, Ints
+from ...base.compiled import kernel
 from .graph import Graph, Links, find, sort_twins
 from .memory import Memory, Nodes
 

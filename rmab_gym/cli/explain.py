@@ -1,0 +1,56 @@
+"""The command explain."""
+
+import contextlib
+import sys
+from typing import Any
+
+from ..harness.explain import explain
+from ..harness.registry import load_agent
+from ..leaderboard.reporting.tables import Cell, Table, percent
+from ..model.load import load_scenario
+from .agents import parse_settings
+from .output import show
+
+
+def show_explanation(
+    source: str,
+    overrides: dict[str, Any],
+    *,
+    spec: str,
+    settings: list[str] | None,
+    episodes: int | None,
+    seed: int,
+    top: int,
+    as_json: bool,
+) -> None:
+    scenario = load_scenario(source, **overrides)
+    with contextlib.redirect_stdout(sys.stderr):
+        result, situations = explain(load_agent(spec, **parse_settings(settings)), scenario, episodes, seed)
+    shown, gap = situations[:top], result.gap
+    assert gap is not None
+    rows = [
+        [
+            Cell(" ".join(f"{belief:.2f}" for belief in each.beliefs)),
+            *(Cell(" ".join(map(str, channels))) for channels in (each.choice, each.best)),
+            Cell(f"{each.frequency:.2%}", each.frequency),
+            Cell(f"{each.loss:.3g}", each.loss),
+            Cell(f"{each.share:.1%}", each.share),
+        ]
+        for each in shown
+    ]
+    note = f"The gap to the {gap.to} is {percent(gap).text}. "
+    if shown:
+        held = sum(each.share for each in shown)
+        note += f"These {len(shown)} of {len(situations):,} situations hold {held:.0%} of the loss."
+    else:
+        note += "No choice was worse than the best one known."
+    if gap.to != "optimum":
+        note += " The optimum is not bracketed within 1%, so best means the best that the solver found."
+    columns = ["beliefs", "choice", "best", "how often", "cost each", "share of loss"]
+    data = {
+        "scenario": scenario.name,
+        "agent": result.agent,
+        "gap": vars(gap),
+        "situations": [*map(vars, shown)],
+    }
+    show(data, [Table(f"Where {result.agent} loses on {scenario.name}", columns, rows, note)], as_json)

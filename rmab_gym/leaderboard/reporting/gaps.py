@@ -1,0 +1,51 @@
+"""Gaps to the ceiling, from stored results."""
+
+import math
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...harness.gap import Gap, gap_of
+from ...harness.stats import estimate
+from ...theory.ceiling import Ceiling
+from ..records import Record
+from .statistics import over_seeds_and_episodes
+
+
+def gaps_of(
+    by_agent: dict[str, list[Record]], scores: dict[str, Floats], top: Ceiling | None
+) -> dict[str, Gap]:
+    """Results of release 0.1 hold no gap.
+
+    Such a result borrows that of the agent whose scores follow its own most closely, with their paired
+    difference. If none has one, plain scores are held against the ceiling.
+    """
+    measured = {agent: _over_runs(own) for agent, own in by_agent.items() if all(each.gap for each in own)}
+    if not measured:
+        return (
+            {agent: gap_of(top, over_seeds_and_episodes(own)) for agent, own in scores.items()} if top else {}
+        )
+    gaps = dict(measured)
+    for agent in scores.keys() - measured.keys():
+        leads = {
+            name: over_seeds_and_episodes(scores[agent] - scores[name].mean(axis=0)) for name in measured
+        }
+        lender = min(leads, key=lambda name: leads[name].half_width)
+        lead, scale = leads[lender], measured[lender].ceiling or 1.0
+        gaps[agent] = _moved(measured[lender], -lead.mean / scale, lead.half_width / scale)
+    return gaps
+
+
+def _over_runs(records: list[Record]) -> Gap:
+    """The runs share their episodes, so the width of one run's interval does not shrink."""
+    runs = np.array([record.gap for record in records])
+    mean, low, high, ceiling = runs.mean(axis=0).tolist()
+    between_runs = estimate(runs[:, 0]).half_width if len(runs) > 1 else 0.0
+    return _moved(Gap(mean, (low, high), to=records[0].gap_to, ceiling=ceiling), 0.0, between_runs)
+
+
+def _moved(gap: Gap, shift: float, half_width: float) -> Gap:
+    """With an independent error added."""
+    below, above = (math.hypot(end - gap.mean, half_width) for end in gap.ci)
+    mean = gap.mean + shift
+    return Gap(mean, (mean - below, mean + above), to=gap.to, ceiling=gap.ceiling)

@@ -1,0 +1,1 @@
+"""The methods that prove bounds on the optimum. docs/theory.md gives the arguments."""

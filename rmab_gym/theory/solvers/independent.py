@@ -1,0 +1,98 @@
+"""The methods for independent channels: a grid above, and a controller that imitates it below."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...base.arrays import Ints
+from ...model.scenario import Scenario
+from ..arm import SingleArm
+from ..bound import upper_bound
+from ..index import whittle_index
+from .beliefs import IndependentDynamics
+from .controller import Controller, bytes_per_node, imitate, value_of
+from .grid import Grid
+from .grid_sweep import bytes_per_point
+from .iteration import Advance
+from .polish import SLOTS, polished
+from .race import Race, Runner
+
+MAX_CHANNELS = 10  # a controller's values are over 2^N states
+_FIRST_NODES, _MORE_NODES = 50, 2.5
+_RELINKINGS, _ROUGH, _MOST_RELINKED = 20, 0.01, 2000  # rounds; a relative width; links
+_GRID_SHARE = 0.5  # of the memory
+
+
+def grid_fits(scenario: Scenario, budget: float) -> bool:
+    if scenario.n > MAX_CHANNELS:
+        return False
+    return Grid(scenario).table.size * bytes_per_point(scenario.n) <= _GRID_SHARE * budget
+
+
+def grid_runners(grid: Grid, race: Race, budget: float, handicap: float) -> list[Runner]:
+    above = Runner(grid.improve(race, _GRID_SHARE * budget / bytes_per_point(grid.scenario.n)), handicap)
+    return [above, Runner(_imitations(grid, above, race, (1 - _GRID_SHARE) * budget), handicap)]
+
+
+def _imitations(grid: Grid, above: Runner, race: Race, budget: float) -> Iterator[Advance]:
+    """Ever larger controllers, until one of the largest size has imitated the final grid."""
+    dynamics, nodes = IndependentDynamics(grid.scenario), float(_FIRST_NODES)
+    most, n, k = max(1, int(budget / bytes_per_node(dynamics))), grid.scenario.n, grid.scenario.k
+    # A controller that mixes far more slowly than its channels do has a trap, and is not worth waiting for.
+    forgetting = max(1 - float(np.abs(grid.scenario.p11 - grid.scenario.p01).max()), 1e-3)
+    patience = 5 + int(0.2 / forgetting)
+    while True:
+        imitation = imitate(dynamics, grid.best, min(int(nodes), most), race.deadline)
+        controller, size, earlier = imitation.controller, len(imitation.beliefs), -math.inf
+        building = size * (4000 * 2**k + 100 * math.comb(n, k)) + 3e7
+        for _ in range(_RELINKINGS):
+            lower, gains, later = value_of(controller, dynamics, race.accuracy(), race.deadline, patience)
+            work = building + size * gains.sweeps * n * 2**n
+            yield Advance(work, size, lower=lower, policy=controller)
+            is_rough = race.upper - race.lower > _ROUGH * race.upper and size * 2**k <= _MOST_RELINKED
+            if not is_rough or lower <= earlier + race.accuracy():
+                break
+            controller, earlier, building = (
+                polished(controller, dynamics, later),
+                lower,
+                10 * SLOTS * size * 2 ** (n + k),
+            )
+        del later
+        if above.done and (nodes >= most or imitation.is_exact or not gains.settled):
+            return
+        nodes = _MORE_NODES * size
+
+
+def strongest_channels(scenario: Scenario, count: int) -> Ints:
+    """Those that the relaxed problem senses most, and then those with the highest first index."""
+    chains = scenario.p01, scenario.p11
+    arms = SingleArm(*chains, upper_bound(scenario).subsidy, scenario.rates, scenario.discount)
+    index = whittle_index(scenario.initial_belief, *chains, scenario.rates, scenario.discount)
+    return np.sort(np.lexsort((-index, arms.passive_time(scenario.initial_belief).round(9)))[:count])
+
+
+def runners_on_a_part(
+    scenario: Scenario, count: int, race: Race, budget: float, handicap: float
+) -> list[Runner]:
+    """What a policy earns on the strongest of them is a lower bound."""
+    if not scenario.k < count < min(scenario.n, MAX_CHANNELS + 1):
+        return []
+    kept = strongest_channels(scenario, count)
+    part = scenario.replace(
+        **{name: getattr(scenario, name)[kept] for name in ("p01", "p11", "rates", "initial_belief")}
+    )
+    if not grid_fits(part, budget):
+        return []
+
+    def lower_side(steps: Iterator[Advance]) -> Iterator[Advance]:
+        for step in steps:
+            policy = step.policy and Controller(kept[step.policy.channels], step.policy.links)
+            yield step._replace(upper=math.inf, policy=policy)
+            if race.lower > race.upper * (1 - _ROUGH) and count < MAX_CHANNELS:
+                return
+
+    runners = grid_runners(Grid(part), race, budget, handicap)
+    for runner in runners:
+        runner.steps = lower_side(runner.steps)
+    return runners

@@ -1,9 +1,11 @@
 """Run the v1 suite for every baseline, ship the results, and redraw the README's table and plot.
 
 It resumes from results/v1-baselines, and runs again only the agents whose code changed.
+Given the names of some agents, it runs only those, and keeps the other shipped results.
 """
 
 import re
+import sys
 import zipfile
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from matplotlib.figure import Figure
 
 from rmab_gym.harness.plots import save_figure
 from rmab_gym.harness.result import labelled
-from rmab_gym.leaderboard.records import FAILED, SHIPPED, read_records
+from rmab_gym.leaderboard.records import FAILED, SHIPPED, read_records, with_baselines
 from rmab_gym.leaderboard.reporting.board import Board, build_board
 from rmab_gym.leaderboard.reporting.page import draw_track
 from rmab_gym.leaderboard.reporting.tables import Cell, Table, markdown_grid
@@ -47,13 +49,14 @@ def plot(board: Board) -> Figure:
 
 def main() -> None:
     suite = load_suite("v1")
-    run_suite(suite, suite.entrants, OUT, print)
-    records = list(read_records([OUT], print).values())
+    chosen = [entrant for entrant in suite.entrants if entrant.agent in sys.argv[1:]] or suite.entrants
+    run_suite(suite, chosen, OUT, print)
+    records = with_baselines(list(read_records([OUT], print).values()), print)
     if failed := [record.file_name for record in records if record.status == FAILED]:
         raise SystemExit(f"Failed results are not shipped. Mend the cause and delete: {failed}")
     with zipfile.ZipFile(SHIPPED, "w") as archive:
         archive.comment = suite.hash.encode()
-        for record in records:
+        for record in sorted(records, key=lambda record: record.file_name):
             archive.writestr(zipfile.ZipInfo(record.file_name), record.to_json(), zipfile.ZIP_DEFLATED, 9)
     board, readme = build_board(records), ROOT / "README.md"
     table = markdown_grid(headline_table(board))

@@ -12,29 +12,42 @@ import rmab_gym
 from rmab_gym.model.ladder import hidden_chain
 
 OUT = Path("results/ladder")
-AGENTS = ["ppo-recurrent", "fitted-whittle", "ppo", "ppo-stacked"]
-BUILT_IN = ["liu-zhao-7", "slow-16", "ring-16", "chain-16", "chain-64", "chain-256"]
+CORE = ["liu-zhao-7", "ring-16", "chain-16", "chain-64"]
+WHOLE = ["liu-zhao-7", "slow-16", "ring-16", "chain-16", "chain-64", "chain-256", "fresh-16", "fresh-64"]
 FRESH = {"fresh-16": hidden_chain(16, 8, 2, seed=7), "fresh-64": hidden_chain(64, 16, 3, seed=8)}
 
 
-def write_suite() -> Path:
-    entries = [f'"{name}-readings"' for name in BUILT_IN]
-    for name, keywords in FRESH.items():
-        chain = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keywords["joint"].items())
-        entries.append(f'{{ name = "{name}", observation = "readings", joint = {{ {chain} }} }}')
-    OUT.mkdir(parents=True, exist_ok=True)
-    (path := OUT / "ladder.toml").write_text(f"episodes = 100\nscenarios = [{', '.join(entries)}]\n")
-    return path
+def entry(name: str) -> str:
+    if name not in FRESH:
+        return f'"{name}-readings"'
+    chain = ", ".join(f"{key} = {json.dumps(value)}" for key, value in FRESH[name]["joint"].items())
+    return f'{{ name = "{name}", observation = "readings", joint = {{ {chain} }} }}'
+
+
+def cells(agents: list[str], names: list[str], out: Path) -> dict[str, dict[str, str]]:
+    """For each agent and scenario, the median and then every seed."""
+    out.mkdir(parents=True, exist_ok=True)
+    (suite := out / "ladder.toml").write_text(
+        f"episodes = 100\nscenarios = [{', '.join(map(entry, names))}]\n"
+    )
+    scores = rmab_gym.benchmark(agents, suite, out).scores("memory")
+    return {
+        agent: {
+            name: f"**{np.median(runs):.2f}** " + " ".join(f"{run:.2f}" for run in runs)
+            for name, runs in zip(names, scores[agent].T, strict=True)
+        }
+        for agent in agents
+    }
 
 
 def main() -> None:
-    board = rmab_gym.benchmark(AGENTS, write_suite(), OUT)
-    scores = board.scores("memory")
-    print(f"| From readings | {' | '.join(f'`{agent}`' for agent in AGENTS)} |\n|:--|{'--:|' * len(AGENTS)}")
-    for column, name in enumerate(board.scenarios("memory")):
-        runs = [scores[agent][:, column] for agent in AGENTS]
-        cells = [f"{np.median(own):.2f} ({own.min():.2f} to {own.max():.2f})" for own in runs]
-        print(f"| `{name.removesuffix('-readings')}` | {' | '.join(cells)} |")
+    columns = cells(["ppo-recurrent", "fitted-whittle"], WHOLE, OUT)
+    columns |= cells(["ppo", "ppo-stacked"], CORE, OUT / "core")
+    print(
+        f"| From readings | {' | '.join(f'`{agent}`' for agent in columns)} |\n|:--|{':--|' * len(columns)}"
+    )
+    for name in WHOLE:
+        print(f"| `{name}` | {' | '.join(column.get(name, '') for column in columns.values())} |")
 
 
 if __name__ == "__main__":

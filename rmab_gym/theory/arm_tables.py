@@ -13,7 +13,7 @@ from ..processes.belief import advance, posterior
 from .solvers.iteration import share_of_a_slot
 from .values import Values
 
-_POINTS_IN_ALL, _FEWEST, _MOST = 2**19, 17, 1025
+_POINTS_IN_ALL, _FEWEST, _MOST = 2**16, 17, 1025
 _MAX_SWEEPS, _ACCURACY = 3000, 1e-9
 
 

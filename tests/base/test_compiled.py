@@ -77,7 +77,12 @@ def test_kernels_read_constants_only_from_files_that_key_the_cache():
     functions = {
         value.py_func for module in modules for value in vars(module).values() if hasattr(value, "py_func")
     }
-    read = {name for function in functions for name in function.__code__.co_names if name.isupper()}
-    assert "STRIDE" in read
+    imported = {
+        name
+        for function in functions
+        for name in function.__code__.co_names
+        if name.isupper() and f"\n{name}" not in inspect.getsource(inspect.getmodule(function))
+    }
+    assert "SCALE" in imported
     for source in map(inspect.getsource, modules):
-        assert "kernel" in source or not any(f"\n{name} = " in source for name in read)
+        assert "kernel" in source or not any(f"\n{name} = " in source for name in imported)

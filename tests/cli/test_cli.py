@@ -25,7 +25,7 @@ def test_evaluate_covers_every_listed_scenario(cli, monkeypatch):
 def test_evaluate_prints_what_the_library_computes(cli):
     code, out, _ = cli("evaluate", "whittle-trap", "--episodes", 50, "--seed", 3, "--plot", "regret.png")
     result = evaluate("whittle", "whittle-trap", 50, 3)
-    assert code == 0 and f"{result.mean:.4f} ±" in out and f"{result.gap.mean:.2%} [" in out
+    assert code == 0 and f"{result.mean:.4f} ±" in out and f"{100 * result.gap.mean:.2f} ±" in out
     assert Path("regret.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -46,10 +46,14 @@ def plus_minus(estimate: Estimate | None, sign: str = "") -> Cell:
 
 
 def percent(gap: Estimate | None) -> Cell:
-    """The interval need not be even, so it is given by its ends."""
+    """An interval that is clearly uneven is given by its ends."""
     if gap is None:
         return Cell("")
-    return Cell(f"{gap.mean:z.2%} [{100 * gap.ci[0]:z.2f}, {100 * gap.ci[1]:z.2f}]", gap.mean)
+    mean, low, high = (100 * share for share in (gap.mean, *gap.ci))
+    below, above = mean - low, high - mean
+    if abs(above - below) < 0.02:
+        return Cell(f"{mean:z.2f} ± {max(below, above):.2f}%", gap.mean)
+    return Cell(f"{mean:z.2f} [{low:z.2f}, {high:z.2f}]%", gap.mean)
 
 
 def notify(message: str) -> None:

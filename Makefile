@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: benchmark test speed figures baselines solver ladder
 
 benchmark: .venv/installed
-	$(BIN)/rmab-gym evaluate
+	$(BIN)/rmab-gym evaluate whittle-trap liu-zhao-7 noisy-8 ring-16 unknown-8
 	$(BIN)/rmab-gym benchmark --suite quick --out results/quick
 	$(BIN)/rmab-gym leaderboard results/quick --html results/quick.html > /dev/null
 

@@ -26,12 +26,16 @@ class Task:
     discount: float
     horizon: int
     sensing_error: float
-    observation: str  # the view's name, such as "beliefs"
-    observation_space: spaces.Box
-    expected_rewards: bool  # whether environments offer reward_mode="expected"
     prior: Prior | None
-    joint: HiddenChain | None
     _model: Scenario | None
+    joint: HiddenChain | None = None
+    expected_rewards: bool = False  # whether environments offer reward_mode="expected"
+    observation: str = "beliefs"  # the view's name
+    _space: spaces.Box | None = None
+
+    @property
+    def observation_space(self) -> spaces.Box:
+        return self._space or spaces.Box(0, 1, (self.n,), np.float32)
 
     @property
     def model(self) -> Scenario:
@@ -56,7 +60,7 @@ class Task:
             rates=scenario.rates.copy(),
             sensing_error=scenario.sensing_error,
             observation=scenario.observation,
-            observation_space=scenario.view.space(scenario.process, scenario.horizon),
+            _space=scenario.view.space(scenario.process, scenario.horizon),
             expected_rewards=scenario.rules.expected_rewards,
             prior=scenario.prior,
             joint=scenario.joint if scenario.rules.tells_model else None,

@@ -1,9 +1,8 @@
 """Scoring an agent."""
 
-import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..base.arrays import Floats
@@ -104,7 +103,8 @@ def evaluate(
     result = scored(loaded, played, batch_size, progress)
     if control:
         return result
-    return replace(result, _gap=functools.partial(_gap_by_replay, loaded, played, batch_size, result.returns))
+    replay = _Replay(loaded, getattr(loaded, "task", None), played, batch_size, result.returns)
+    return replace(result, _gap=replay.gap)
 
 
 def scored(agent: Any, episodes: Episodes, batch_size: int | None = None, progress: bool = False) -> Result:
@@ -117,20 +117,31 @@ def scored(agent: Any, episodes: Episodes, batch_size: int | None = None, progre
     return result_of(scores, episodes, name, caveat)
 
 
-def _gap_by_replay(agent: Agent, played: Episodes, batch_size: int | None, returns: Floats) -> Gap | None:
-    scenario = played.scenario
-    count = min(
-        played.size, max(_FEWEST_GAP_EPISODES, _GAP_CELLS // (scenario.horizon * scenario.process.cells))
-    )
-    again = replace(played, numbers=slice(0, count), curve=False, guide=guide_for(scenario))
-    scores = play(prepare(agent, scenario), again, batch_size)
-    # An agent that draws from its own generator may differ by chance.
-    change = estimate(scores.expected - returns[:count])
-    if abs(change.mean) > 3 * change.half_width + 1e-9 * abs(returns.mean()):
-        raise InputError(
-            "The agent has changed since it was evaluated. Evaluate it again, with `control=True`."
-        )
-    return gap_in(scores, again)
+@dataclass(frozen=True)
+class _Replay:
+    """What it takes to measure a result's gap later."""
+
+    agent: Agent
+    task: Task | None  # that it was prepared for
+    played: Episodes
+    batch_size: int | None
+    returns: Floats
+
+    def gap(self) -> Gap | None:
+        scenario = self.played.scenario
+        enough = max(_FEWEST_GAP_EPISODES, _GAP_CELLS // (scenario.horizon * scenario.process.cells))
+        numbers = slice(0, min(self.played.size, enough))
+        again = replace(self.played, numbers=numbers, curve=False, guide=guide_for(scenario))
+        # Preparing can take minutes, and a learner's policy is prepared apart from it.
+        is_ready = not isinstance(self.agent, LearnerAgent) and self.agent.task is self.task
+        scores = play(self.agent if is_ready else prepare(self.agent, scenario), again, self.batch_size)
+        # An agent that draws from its own generator may differ by chance.
+        change = estimate(scores.expected - self.returns[numbers])
+        if abs(change.mean) > 3 * change.half_width + 1e-9 * abs(self.returns.mean()):
+            raise InputError(
+                "The agent has changed since it was evaluated. Evaluate it again, with `control=True`."
+            )
+        return gap_in(scores, again)
 
 
 def evaluation_envs(

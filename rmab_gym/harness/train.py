@@ -153,7 +153,7 @@ class _Run:
                 raise InputError(f"The learner's policy cannot be played as it is. {error}") from None
         return float(play(agent, self.validation).expected.mean())
 
-    def report(self, steps_done: int, policy: Any) -> None:
+    def report(self, steps_done: int, policy: Any = None) -> None:
         self.advance(self.first + steps_done - self.done)
         self.done = self.first + steps_done
         if isinstance(self.agent, LearnerAgent):

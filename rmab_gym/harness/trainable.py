@@ -27,7 +27,7 @@ class Training:
     """
 
     def __init__(
-        self, scenario: Scenario, steps: int, seed: int, resumed: bool, report: Callable[[int, Any], None]
+        self, scenario: Scenario, steps: int, seed: int, resumed: bool, report: Callable[..., None]
     ) -> None:
         self._scenario, self._report = scenario, report
         self._envs: list[MultichannelAccessVectorEnv] = []
@@ -56,7 +56,10 @@ class Training:
 
         A `learner` gives its `policy` so far, or else its learning curve has only the last point.
         """
-        self._report(self.steps_done, policy)
+        if policy is None:
+            self._report(self.steps_done)
+        else:
+            self._report(self.steps_done, policy)
 
 
 class TrainableAgent(Agent):

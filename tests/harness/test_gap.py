@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from oracles import enumerated_value, near
 
-from rmab_gym import InputError, Scenario, compare, evaluate, evaluation_envs, load_scenario
+from rmab_gym import InputError, Scenario, compare, evaluate, evaluation_envs, load_agent, load_scenario
 from rmab_gym.model.builtin import mixed
 
 
@@ -84,6 +84,12 @@ def test_a_gap_is_never_that_of_another_policy():
         _ = result.gap
     with pytest.raises(InputError, match="control=True"):
         _ = copied.gap
+
+
+def test_a_gap_is_measured_on_its_own_scenario_though_the_agent_has_moved_on():
+    agent = load_agent("best-fixed")
+    first, _ = (evaluate(agent, name, 5) for name in ("whittle-trap", "liu-zhao-7"))
+    assert first.gap.mean == evaluate("best-fixed", "whittle-trap", 5).gap.mean
 
 
 def test_evaluation_envs_give_the_same_controlled_result():

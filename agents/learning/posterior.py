@@ -107,6 +107,7 @@ class _PosteriorAgent(Agent):
             axis.ravel() for axis in np.meshgrid(*(low + (high - low) * middles for low, high in ranges))
         )
         self._points = np.column_stack([p01, p11])
+        self.bytes_per_channel = 8 * len(self._points)
         gaps = np.arange(_LONGEST_GAP)[:, None]
         # The chance of good by last state and gap. No gap is 0, so that row serves first readings.
         self._chances = np.stack([belief_after(state, gaps, p01, p11) for state in (0, 1)])
@@ -114,6 +115,7 @@ class _PosteriorAgent(Agent):
 
     def reset(self, batch: Batch) -> None:
         shape = batch.size, self.task.n
+        self._weights = np.empty(0)  # so that two batches are never held at once
         self._weights = np.full((*shape, len(self._points)), 1 / len(self._points))
         self._last, self._age, self._slot = np.full(shape, -1), np.zeros(shape, np.int64), 0
 

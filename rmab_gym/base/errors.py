@@ -3,8 +3,9 @@
 import difflib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _EXTRA_OF_MODULE = {"torch": "rl", "stable_baselines3": "rl", "sb3_contrib": "rl", "distributed": "dask"}
@@ -26,6 +27,14 @@ class MissingExtra(InputError):
     """An optional dependency is not installed."""
 
 
+class InputNote(UserWarning):
+    """Something in a user's file was left out or guessed."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputNote, stacklevel=3)
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str], hint: str = "") -> InputError:
     """An error for a name that is not among `known`, suggesting the nearest."""
     known = sorted(known)
@@ -44,7 +53,11 @@ def check_names(kind: str, names: Iterable[object], known: Iterable[str]) -> Non
 def checked_table(name: str, table: object, keys: list[str]) -> Mapping[str, Any]:
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table (a dict) with keys among {', '.join(keys)}.")
-    check_names(f"key of {name}:", table, keys)
+    for key in table:
+        if key not in keys:
+            raise unknown_name(
+                f"key of {name}:", key, keys, " In TOML, the scenario's own keys go above all tables."
+            )
     return table
 
 
@@ -60,8 +73,10 @@ def whole_number(name: str, value: object, low: int, high: float = math.inf) -> 
 
 def real_number(name: str, value: object, low: float, high: float = math.inf) -> float:
     """`value` as a float, if it is a number from `low` to `high`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= float(value) <= high:
-        return float(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if low <= float(value) <= high:
+                return float(value)
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise InputError(f"{name} must be a number {span}, not {value!r}.")
 

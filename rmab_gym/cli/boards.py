@@ -18,7 +18,7 @@ from .output import show
 
 def show_benchmark(
     source: str,
-    time_limit: float | None,
+    limits: tuple[float | None, float | None],
     specs: list[str],
     names: list[str],
     settings: list[str] | None,
@@ -30,7 +30,7 @@ def show_benchmark(
         raise InputError(
             "Each --name needs an --agent, and --set needs exactly one. For more, write a suite file."
         )
-    suite = api.suite_with_limit(source, time_limit)
+    suite = api.suite_with_limits(source, *limits)
     entrants = [
         Entrant(spec, name, parse_settings(settings)) for spec, name in itertools.zip_longest(specs, names)
     ]

@@ -2,10 +2,12 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import sysconfig
 import traceback
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -156,9 +158,18 @@ def train(
 
 @app.command()
 def fit(
-    trace: Annotated[Path, Argument(help="A 0/1 table with a row per slot and a column per channel.")],
+    trace: Annotated[Path, Argument(help="A table of measurements: text, .gz, .npy, .npz or .mat.")],
     out: Annotated[Path | None, Option(metavar="SCENARIO.toml", help="Write the scenario here.")] = None,
     columns: Annotated[str | None, Option(help="Names, or numbers from 0, separated by commas.")] = None,
+    good_above: Annotated[float | None, Option(metavar="X", help="Values strictly above X are good.")] = None,
+    good_below: Annotated[float | None, Option(metavar="X", help="Values strictly below X are good.")] = None,
+    transpose: Annotated[bool | None, Option(help="Whether each row is a channel, and not a slot.")] = None,
+    header: Annotated[bool | None, Option(help="Whether a first row of numbers names the columns.")] = None,
+    long: Annotated[
+        str | None, Option(metavar="SLOT,CHANNEL,VALUE", help="The columns of a row per slot and channel.")
+    ] = None,
+    variable: Annotated[str | None, Option(help="Which array of a .npz or .mat file to read.")] = None,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Plot the trace and its run lengths.")] = None,
     replay: Annotated[
         bool, Option("--replay", help="Replay the trace instead of simulating the fit.")
     ] = False,
@@ -170,20 +181,36 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a two-state chain to each channel of a trace."""
-    from .scenarios import show_fit
+    from ..files.trace_table import TraceOptions
+    from .fit import show_fit
 
     overrides = {"k": k, "discount": discount, "horizon": horizon}
     if train_fraction is not None and not replay:
         raise InputError("--train-fraction splits a replayed trace. Add --replay, or drop it.")
+    options = TraceOptions(
+        columns=_listed(columns),
+        good_above=good_above,
+        good_below=good_below,
+        transpose=transpose,
+        header=header,
+        long=_listed(long),
+        variable=variable,
+    )
+    fraction = 0.5 if replay and train_fraction is None else train_fraction
     show_fit(
         trace,
-        columns,
-        0.5 if replay and train_fraction is None else train_fraction,
+        options,
         overrides,
-        out,
-        overwrite,
-        as_json,
+        train_fraction=fraction,
+        out=out,
+        overwrite=overwrite,
+        plot=plot,
+        as_json=as_json,
     )
+
+
+def _listed(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
 
 
 @app.command()
@@ -200,6 +227,9 @@ def benchmark(
     time_limit: Annotated[
         float | None, Option(min=0, help="Seconds for one job. Default: the suite's.")
     ] = None,
+    memory_limit_gb: Annotated[
+        float | None, Option(help="For one job. Default: none, or on a cluster its worker's share.")
+    ] = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Run failed jobs again.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -208,7 +238,9 @@ def benchmark(
 
     options = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
     raise typer.Exit(
-        show_benchmark(suite, time_limit, agents or [], names or [], settings, out, options, as_json)
+        show_benchmark(
+            suite, (time_limit, memory_limit_gb), agents or [], names or [], settings, out, options, as_json
+        )
     )
 
 
@@ -254,14 +286,27 @@ def _place_in_users_code(error: Exception) -> str | None:
     return None
 
 
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(
+        f"Note: {''.join(letter if letter.isprintable() else ' ' for letter in str(message))}",
+        file=sys.stderr,
+    )
+
+
 def main() -> None:
     # Collecting numba's many small objects, on import and at exit, would be a third of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # the terminal may lack a name's letters, or ±
     try:
-        app()
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app()
     except MemoryError:
-        sys.exit("Error: Out of memory. Use a smaller scenario, fewer episodes or a lower --max-memory-gb.")
+        advice = ", or a lower --max-memory-gb" if "solve" in sys.argv else ""
+        sys.exit(f"Error: Out of memory. Use a smaller scenario{advice}.")
     except Exception as error:
         place = _place_in_users_code(error)
         if os.environ.get("RMAB_GYM_TRACEBACK") or not (place or isinstance(error, InputError)):

@@ -14,11 +14,15 @@ from ..base.errors import InputError, whole_number
 Stored = typing.TypeVar("Stored")
 
 
+class LaterFormat(InputError):
+    """A file is of a later release."""
+
+
 def check_version(content: dict[str, Any], source: object, newest: int = 1) -> None:
     """Take `format_version` out of a file's content, and refuse one that this release cannot read."""
     version = whole_number(f"format_version in {source}", content.pop("format_version", 1), 1)
     if version > newest:
-        raise InputError(
+        raise LaterFormat(
             f"{source} has format_version {version!r}, but this release reads up to {newest}. "
             "Upgrade rmab-gym."
         )
@@ -68,14 +72,16 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Free some room, or choose another place."
+        ) from error
 
 
 def check_writable(folder: Path) -> None:
     """Fail before the work rather than after it."""
     probe = folder / f".{uuid.uuid4().hex}.tmp"
     try:
-        write_atomically(probe, "")
-    except InputError:
-        raise InputError(f"Cannot write into the folder {folder}. Choose another place.") from None
+        write_atomically(probe, "probe")
+    except InputError as error:
+        raise InputError(str(error).replace(str(probe), f"into the folder {folder}")) from None
     probe.unlink()

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..base.errors import InputError
-from .text import open_text
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
+_EMPTY = "\x01"  # stands for a lone pair of quotes while lines are split
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -54,9 +54,12 @@ def _split(lines: Iterable[str], delimiter: str) -> "csv.Reader":  # type: ignor
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def read_rows(path: Path) -> Iterator[Row]:
-    """The rows that hold anything, leaving out `#` comments and Excel's `sep=` line."""
-    text = _without_comments(open_text(path))
+def rows_of(lines: Iterable[str], path: Path) -> Iterator[Row]:
+    """The rows that hold anything, leaving out comments and Excel's `sep=` line.
+
+    A lone `""` is kept, since that is how a table of one column writes an empty cell.
+    """
+    text = _without_comments(lines)
     head = list(itertools.islice(text, 200))
     declared = re.fullmatch(r'"?sep=(.)"?\n', head[0]) if head else None
     if declared:
@@ -64,18 +67,23 @@ def read_rows(path: Path) -> Iterator[Row]:
     try:
         reader = _split(itertools.chain(head, text), declared[1] if declared else _delimiter(head))
         for cells in reader:
-            if any(cell.strip(" \t\xa0\x1a") for cell in cells):
-                yield reader.line_num, cells
+            if cells == [_EMPTY] or any(cell.strip(" \t\xa0\x1a") for cell in cells):
+                yield reader.line_num, [""] if cells == [_EMPTY] else cells
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}. Look for a quote that is not closed.") from None
 
 
 def _without_comments(lines: Iterable[str]) -> Iterator[str]:
-    """Blank the lines that start with "# ". Words at the top stay, since NumPy writes its header so."""
+    """Blank the lines that start with "# " or "%". Words at the top stay, as NumPy's header is such."""
     at_top = True
     for line in lines:
         at_top &= line.startswith("# ")
-        yield line if not line.startswith("# ") else line[2:] if at_top and line[2:3].isalpha() else "\n"
+        if line.startswith("# "):
+            yield line[2:] if at_top and line[2:3].isalpha() else "\n"
+        elif line.startswith("%") and not re.match(r"%\w*\s*[,;\t]", line):  # unless it is a column's name
+            yield "\n"
+        else:
+            yield _EMPTY + "\n" if line == '""\n' else line
 
 
 def cell_error(path: Path, line: int, column: str, cell: str, wanted: str) -> InputError:

@@ -1,147 +1,153 @@
-"""Reading a measured trace: a 0/1 table with a row per slot and a column per channel."""
+"""Reading a measured trace as a row per slot and a column per channel, with a report of how it was read."""
 
-import itertools
-import operator
-import re
-import statistics
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bits
+from ..base.arrays import Bits, Ints
 from ..base.errors import InputError, unknown_name, whole_number
-from .tables import Row, cell_error, clean, column_key, parse_number, read_rows
-
-MAX_TRACE_CELLS = 10**9
-
-_NOT_A_STATE = 2
-_LABEL_NAME = re.compile(r"index|idx|id|row|slot|step|(date|time).*|unnamed0|(note|remark|comment)s?")
-_MISSING = {"", "na", "nan", "null", "none"}
-_DATE_OR_TIME = re.compile(r"\d+:\d\d|\d+[-/.]\w+[-/.]\d+")
+from .tables import cell_error, column_key
+from .text import read_bytes
+from .trace_arrays import array_table, holds_arrays
+from .trace_order import long_columns, pivot, time_order
+from .trace_table import EPISODE_NAME, NOT_A_STATE, WIDEST_LONG_FORM, TraceOptions, TraceTable
+from .trace_text import text_table, value_of
 
 
-class _States(dict[str, int]):
-    """The state that a cell spells. A trace has few spellings, so each is parsed once."""
-
-    def __missing__(self, cell: str) -> int:
-        value = {"true": 1.0, "false": 0.0}.get(clean(cell).lower(), parse_number(cell))
-        self[cell] = int(value) if value in (0.0, 1.0) and value is not None else _NOT_A_STATE
-        return self[cell]
+class Reading(NamedTuple):
+    states: Bits  # (slots, channels)
+    names: list[str]
+    report: list[str]  # sentences
 
 
-def _is_word(cell: str, states: _States) -> bool:
-    """Could this be a name or a title, rather than data, right or wrong?"""
-    is_value = states[cell] != _NOT_A_STATE or parse_number(cell) is not None or _DATE_OR_TIME.match(cell)
-    return not is_value and column_key(cell) not in _MISSING
-
-
-def _is_heading(cells: list[str], width: int, states: _States) -> bool:
-    """Is this a title or a header? Columns may be named by numbers, as in `,0,1` or `1,6,11`."""
-    filled = [cell for cell in map(clean, cells) if cell]
-    worded = bool(filled) and _is_word(filled[0], states)
-    names = filled[worded:]
-    others = sum(states[cell] == _NOT_A_STATE for cell in names)
-    if worded and (len(filled) != width or others == len(names)):
-        return True
-    if len(filled) == 1 < width:
-        return others == 1 and parse_number(filled[0]) is None  # a date as the title
-    if None in map(parse_number, names) or len(set(names)) < len(names) or len(names) < max(2, width - 1):
-        return False
-    if names == ["0", "1"]:
-        return width == 3 and (not clean(cells[0]) or bool(_LABEL_NAME.fullmatch(column_key(cells[0]))))
-    return others > 1 or (others == 1 and (names == ["0", "1", "2"] or len(names) < width))
-
-
-def _labels_rows(name: str, cells: list[str]) -> bool:
-    """Is this an index, a time, a note or an empty column rather than a channel?"""
-    if not clean(name) and not any(map(clean, cells)):
-        return True
-    if _LABEL_NAME.fullmatch(column_key(name)) or all(_DATE_OR_TIME.search(cell) for cell in cells):
-        return True
-    numbers = [number for number in map(parse_number, cells) if number is not None]
-    return len(numbers) == len(cells) > 2 and all(map(operator.lt, numbers, numbers[1:]))
-
-
-def _split_header(path: Path, head: list[Row], states: _States) -> tuple[list[str], list[Row]]:
-    """The column names (blank without a header) and the rows of data among the first rows."""
-    width = statistics.mode(len(cells) for _, cells in reversed(head)) if head else 0
-    above: list[str] = []
-    for skipped, (_, cells) in enumerate(head):
-        named = above and all(map(clean, above[1:]))
-        holds_states = any(states[cell] != _NOT_A_STATE for cell in cells)
-        if not _is_heading(cells, width, states) or (named and holds_states):
-            body = head[skipped:]
-            break
-        is_title = (
-            any(map(clean, cells[width:])) or len(cells) < width - 1 or (width > 1 and not any(cells[1:]))
+def read_trace(path: Path, options: TraceOptions) -> Reading:
+    data = read_bytes(path)
+    table = (array_table if holds_arrays(data, path) else text_table)(data, path, options)
+    if options.long:
+        if len(table.header) > WIDEST_LONG_FORM:
+            raise InputError(
+                f"The long form has at most {WIDEST_LONG_FORM} columns. Remove the others from {path}."
+            )
+        columns: Sequence[int] | None = _choose(
+            path, _names(table, range(len(table.header))), options.long, table
         )
-        above = above if is_title else cells[:width]
     else:
+        _check_one_run(table, path, options)
+        columns = _long_columns_unless_chosen(table, path, options)
+    states, names, notes = (
+        _long_form(table, path, options, *columns) if columns else _wide_form(table, path, options)
+    )
+    size = f"Read {len(states):,} slots of {len(names):,} channel{'s' if len(names) > 1 else ''}"
+    layout = ", with a row per channel." if options.transpose else "."
+    return Reading(
+        np.ascontiguousarray(states), names, [size + layout, options.meaning, *table.notes, *notes]
+    )
+
+
+def _long_columns_unless_chosen(table: TraceTable, path: Path, options: TraceOptions) -> Sequence[int] | None:
+    """A doubt about the layout is settled by `columns`."""
+    try:
+        return long_columns(table, path)
+    except InputError:
+        if options.columns is None:
+            raise
+        return None
+
+
+def _check_one_run(table: TraceTable, path: Path, options: TraceOptions) -> None:
+    for column in table.named(EPISODE_NAME) if options.columns is None else ():
+        if len(set(table.kept.get(column, table.states[:, column].tolist()))) > 1:
+            raise InputError(
+                f"Column {table.title(column)} of {path} splits it into episodes, but a trace is one "
+                "unbroken run. "
+                "Keep one episode, or name the channels with --columns to join them."
+            )
+
+
+def _wide_form(table: TraceTable, path: Path, options: TraceOptions) -> Reading:
+    channels = [at for at in range(len(table.header)) if at not in table.labels]
+    if options.transpose is None and len(channels) > max(len(table.states), WIDEST_LONG_FORM):
         raise InputError(
-            f"{path} has no rows of 0s and 1s. A trace has a row per slot and a column per channel."
+            f"{path} has {len(table.states):,} rows of {len(channels):,} columns. If each row is a "
+            "channel, pass "
+            "--transpose. If each is a slot, pass --no-transpose."
         )
-    # R leaves the row names' column out of the header.
-    pad = [""] * (width - len(above))
-    trailing_delimiter = not clean(body[0][1][-1])
-    return (above + pad if trailing_delimiter else pad + above), body
+    names = _names(table, channels)
+    if options.columns is None:
+        chosen = [at for at in channels if at not in table.named(EPISODE_NAME)]
+    else:
+        chosen = _choose(path, names, options.columns, table)
+    if not chosen:
+        raise InputError(f"{path} has no channel columns to read. Give at least one column of states.")
+    _check_states(table, path, options, chosen)
+    order, notes = time_order(table, path)
+    notes += _left_out(table, chosen, options)
+    return Reading(table.states[order][:, chosen], [names[at] for at in chosen], notes)
 
 
-def _choose(path: Path, names: dict[int, str], columns: Sequence[str | int]) -> list[int]:
+def _long_form(
+    table: TraceTable, path: Path, options: TraceOptions, slot: int, channel: int, value: int
+) -> Reading:
+    _check_states(table, path, options, [value])
+    rows, names = pivot(table, path, slot, channel)
+    chosen = list(range(len(names)))
+    if options.columns is not None:
+        chosen = _choose(path, dict(enumerate(names)), options.columns, table)
+    slots, channels, values = map(table.title, (slot, channel, value))
+    notes = [
+        f"It has a row per slot and channel, in columns {slots} and {channels}, with values in {values}."
+    ]
+    notes += _left_out(table, [slot, channel, value], options)
+    picked: Ints = rows[:, chosen]
+    return Reading(table.states[picked, value], [names[at] for at in chosen], notes)
+
+
+def _names(table: TraceTable, columns: Sequence[int]) -> dict[int, str]:
+    return {at: table.header[at] or str(number) for number, at in enumerate(columns)}
+
+
+def _left_out(table: TraceTable, used: list[int], options: TraceOptions) -> list[str]:
+    others = [table.title(at) for at in sorted(set(range(len(table.header))) - set(used))]
+    return [f"{'Rows' if options.transpose else 'Columns'} left out: {', '.join(others)}."] if others else []
+
+
+def _check_states(table: TraceTable, path: Path, options: TraceOptions, columns: list[int]) -> None:
+    is_wrong = table.states[:, columns] == NOT_A_STATE
+    if not is_wrong.any():
+        return
+    row, at = divmod(int(is_wrong.argmax()), len(columns))
+    line, cell = table.fault(row, columns[at])
+    fix = "Write a number" if options.has_threshold else "Write 0 or 1"
+    if not options.has_threshold and value_of(cell) is not None:
+        fix += ", or say what is good with --good-above or --good-below"
+    place = Path(f"{path} (transposed)") if options.transpose else path
+    raise cell_error(
+        place, line, table.title(columns[at]), cell, f"{fix}, or leave the column out with --columns."
+    )
+
+
+def _choose(path: Path, names: dict[int, str], columns: Sequence[str | int], table: TraceTable) -> list[int]:
+    """By name, or by number from 0. Numbers in a header are names, and those in a comment may be either."""
     positions = list(names)
-    numeric_names = all(map(str.isdecimal, names.values()))
+    numbers_are_names = all(map(str.isdecimal, names.values())) and not table.names_are_a_comment
     chosen = []
     for column in columns:
         matches = [at for at in positions if names[at] == str(column)]
-        if isinstance(column, str) and (matches or numeric_names or not column.isdecimal()):
+        if isinstance(column, str) and (
+            numbers_are_names or not column.isdecimal() or (matches and not table.names_are_a_comment)
+        ):
             matches = matches or [at for at in positions if column_key(names[at]) == column_key(column)]
             if not matches:
                 raise unknown_name(f"column of {path}:", column, names.values())
         else:
             number = int(column) if isinstance(column, str) else column
-            matches.append(positions[whole_number("A column's number", number, 0, len(positions) - 1)])
+            if not matches or number in range(len(positions)):
+                matches.append(positions[whole_number("A column's number", number, 0, len(positions) - 1)])
         if len(set(matches)) > 1:
             raise InputError(f"{column!r} fits several columns of {path}. Give a unique name, in quotes.")
         chosen.append(matches[0])
     if len(set(chosen)) < len(chosen):
-        raise InputError(f"columns names a channel twice: {list(columns)}. List each once.")
+        raise InputError(f"A column is named twice in {list(columns)}. List each once.")
     return chosen
-
-
-def read_trace(path: Path, columns: Sequence[str | int] | None = None) -> tuple[Bits, list[str]]:
-    """The states, shaped (slots, channels), and the channels' names.
-
-    `columns` picks channels by name, or by number from 0, not counting index and time columns.
-    """
-    rows, states = read_rows(path), _States()
-    header, head = _split_header(path, list(itertools.islice(rows, 100)), states)
-    sample = list(itertools.zip_longest(*(cells for _, cells in head), fillvalue=""))
-    channels = [
-        at for at, name in enumerate(header) if at >= len(sample) or not _labels_rows(name, list(sample[at]))
-    ]
-    names = {at: clean(header[at]) or str(number) for number, at in enumerate(channels)}
-    chosen = channels if columns is None else _choose(path, names, columns)
-    if not chosen:
-        raise InputError(f"{path} has no channel columns to read. Give at least one column of 0s and 1s.")
-    pick = operator.itemgetter(*chosen, chosen[0])  # the spare item makes it a tuple for one channel too
-    width, table = len(header), bytearray()
-    for line, cells in itertools.chain(head, rows):
-        if len(cells) != width:
-            if any(map(clean, cells[width:])):
-                raise InputError(
-                    f"{path}, row {line} has {len(cells)} cells, but the table has {width} columns."
-                )
-            cells = cells + [""] * width
-        row = bytes(map(states.__getitem__, pick(cells)))[:-1]
-        if _NOT_A_STATE in row:
-            at = chosen[row.index(_NOT_A_STATE)]
-            column = f"{at + 1} ({clean(header[at])})" if clean(header[at]) else str(at + 1)
-            raise cell_error(
-                path, line, column, cells[at], "Write 0 or 1, or leave the column out with `columns`."
-            )
-        table += row
-        if len(table) > MAX_TRACE_CELLS:
-            raise InputError(
-                f"{path} is over the limit of {MAX_TRACE_CELLS:,} cells. Use fewer rows or columns."
-            )
-    return np.frombuffer(table, np.uint8).reshape(-1, len(chosen)), [names[at] for at in chosen]

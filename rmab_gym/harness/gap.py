@@ -20,16 +20,21 @@ class Gap(Estimate):
     ceiling: float
 
 
-def gap_of(ceiling: Ceiling, steady: Estimate, given_away: float | None = None) -> Gap:
-    """From what the agent would earn over an infinite horizon, and what the solver says that it loses.
+def gap_of(ceiling: Ceiling, steady: Estimate, score: float, given_away: float | None = None) -> Gap:
+    """From what the agent would earn over an infinite horizon, its score, and what the solver says it loses.
 
-    The first, with the bracket, limits the gap. The second places it best within those limits.
+    The first, with the bracket, limits the loss, and the last places it within those limits. The loss is
+    held against score plus loss, which is the ceiling unless an episode's start or end matters.
     """
-    if not ceiling.low:
-        return Gap(0.0, (0.0, 0.0), to=ceiling.kind, ceiling=ceiling.value)
-    least, mean = 1 - steady.mean / ceiling.low, 1 - steady.mean / ceiling.value
-    if given_away is not None:
-        mean = min(max(given_away / ceiling.value, least), mean)
-    ends = 1 - steady.ci[1] / ceiling.low, 1 - steady.ci[0] / ceiling.value
-    mean, low, high = (max(share, 0.0) for share in (mean, *ends))  # no policy passes the ceiling
-    return Gap(mean, (low, high), to=ceiling.kind, ceiling=ceiling.value)
+
+    def share(top: float, earned: float) -> float:
+        whole = top + score - steady.mean
+        return min(max((top - earned) / whole, 0.0), 1.0) if whole > 0 else 0.0
+
+    top = (
+        ceiling.value
+        if given_away is None
+        else min(max(steady.mean + given_away, ceiling.low), ceiling.value)
+    )
+    ends = share(ceiling.low, steady.ci[1]), share(ceiling.value, steady.ci[0])
+    return Gap(share(top, steady.mean), ends, to=ceiling.kind, ceiling=ceiling.value)

@@ -68,10 +68,12 @@ def labelled(name: str, caveat: str) -> str:
 
 
 def gap_in(scores: Scores, episodes: Episodes) -> Gap | None:
-    if episodes.guide is None or scores.steady is None:
+    if episodes.guide is None or scores.steady is None or scores.controlled is None:
         return None
     given_away = None if scores.given_away is None else float(scores.given_away.mean())
-    return gap_of(episodes.guide.ceiling, estimate(scores.steady), given_away)
+    return gap_of(
+        episodes.guide.ceiling, estimate(scores.steady), float(scores.controlled.mean()), given_away
+    )
 
 
 def result_of(scores: Scores, episodes: Episodes, agent: str, caveat: str) -> Result:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.compiled import kernel
-from ..base.errors import InputError
+from ..base.errors import InputError, NotApplicable
 from ..base.streams import Purpose
 from ..base.threads import in_threads, spans, thread_count
 from ..model.scenario import Scenario
@@ -25,6 +25,7 @@ _BATCH_CELLS = 2**16  # episodes times channels on the general path
 _BLOCK_CELLS = 2**13  # the same on the fused path, where a block should stay in the fastest caches
 _CALL_CELLS = 2**25  # channel-slots in one fused call, so that Ctrl-C and progress get their turn
 _MAX_TABLE = 2**25
+_BATCH_BYTES, _MAX_EPISODE_BYTES = 2**28, 2 * 10**9  # of an agent's own state
 
 
 Advance = Callable[[int], None]  # told of the episode-slots just played
@@ -41,6 +42,7 @@ def play(
         usual_size = min(block, math.ceil(episodes.size / thread_count()))
     else:
         usual_size = max(8, min(4096, _BATCH_CELLS // episodes.scenario.process.cells))
+        usual_size = min(usual_size, _affordable_episodes(agent, n))
     parts = [replace(episodes, numbers=numbers) for numbers in spans(episodes.size, batch_size or usual_size)]
     if table:
         tallies = in_threads(lambda part: _play_fused(table, part, tell), parts)
@@ -50,6 +52,16 @@ def play(
     for part, tally in zip(parts, tallies, strict=True):
         total.include(tally, part.numbers)
     return total.scores()
+
+
+def _affordable_episodes(agent: Agent, n: int) -> int:
+    each = max(1, agent.bytes_per_channel * n)
+    if each > _MAX_EPISODE_BYTES:
+        raise NotApplicable(
+            f"It would keep {each / 1e9:.1f} GB for one episode of {n:,} channels, over the limit of "
+            f"{_MAX_EPISODE_BYTES / 1e9:g} GB. Use fewer channels, or settings that keep less."
+        )
+    return max(1, _BATCH_BYTES // each)
 
 
 def _rank_table(agent: Agent, episodes: Episodes) -> fused.RankTable | None:

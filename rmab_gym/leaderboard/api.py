@@ -30,6 +30,7 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
+    memory_limit_gb: float | None = None,
     retry_failed: bool = False,
 ) -> Leaderboard:
     """Rank agents among the baselines, as `rmab-gym benchmark` does. The same call resumes.
@@ -42,16 +43,20 @@ def benchmark(
             'Put the call under `if __name__ == "__main__":`.'
         )
     workers = None if workers is None else whole_number("workers", workers, 1)
-    chosen = suite_with_limit(suite, time_limit)
+    chosen = suite_with_limits(suite, time_limit, memory_limit_gb)
     run_suite(chosen, _entrants(agents), Path(out), notify, workers, scheduler, retry_failed)
     return board_after_run(chosen, Path(out), "`retry_failed=True`")[0]
 
 
-def suite_with_limit(source: Place, time_limit: float | None) -> Suite:
+def suite_with_limits(source: Place, seconds: float | None, gigabytes: float | None) -> Suite:
     suite = load_suite(os.fspath(source))
-    if time_limit is None:
-        return suite
-    return dataclasses.replace(suite, time_limit=real_number("time_limit", time_limit, 0))
+    if seconds is not None:
+        suite = dataclasses.replace(suite, time_limit=real_number("time_limit", seconds, 0))
+    if gigabytes is not None:
+        suite = dataclasses.replace(
+            suite, memory_limit=1e9 * real_number("The memory limit", gigabytes, 1e-3)
+        )
+    return suite
 
 
 def board_after_run(suite: Suite, out: Path, retry: str) -> tuple[Leaderboard, list[Record]]:

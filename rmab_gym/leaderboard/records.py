@@ -53,6 +53,7 @@ class Record:
     realised_mean: float | None = None
     gap: list[float] | None = field(default=None, metadata={"optional": True})
     gap_to: str = field(default="", metadata={"optional": True})
+    inputs: dict[str, Any] | None = field(default=None, metadata={"optional": True})
     curve: list[list[float]] = field(default_factory=list)
     returns: list[float] = field(default_factory=list)
 

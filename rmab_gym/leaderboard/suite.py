@@ -45,6 +45,7 @@ class Suite:
     entries: list[Entry]
     entrants: list[Entrant]
     time_limit: float  # seconds for one job
+    memory_limit: float | None = None  # bytes for one job
 
     @property
     def hash(self) -> str:

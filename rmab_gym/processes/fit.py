@@ -77,6 +77,13 @@ def clear_correlation(states: Bits, fit: Fit) -> Correlation | None:
     return max(found, key=lambda each: abs(each.value), default=None)
 
 
+def run_lengths(channel: Bits, state: int) -> Ints:
+    """Of the runs of this state, without those that an end of the trace cuts."""
+    starts = np.flatnonzero(channel[1:] != channel[:-1]) + 1
+    lengths: Ints = np.diff(starts)[channel[starts[:-1]] == state]
+    return lengths
+
+
 def fit_chains(states: Bits) -> Fit:
     from scipy.special import chdtrc, xlogy
 

@@ -93,6 +93,7 @@ def parse_hidden_chain(given: object) -> HiddenChain:
     if (wrong := np.flatnonzero(np.abs(totals - 1) > _ROW_TOLERANCE)).size:
         by_columns = np.allclose(np.bincount(moves.columns, moves.values, states), 1)
         fix = "Its columns do, so transpose it." if by_columns else "Divide each row by its sum."
+        fix = fix if totals[wrong[0]] else "Say where that state moves, if only to itself."
         raise InputError(
             f"Row {wrong[0]} of joint's transitions sums to {totals[wrong[0]]:.9g}, but must sum to 1. {fix}"
         )
@@ -144,7 +145,7 @@ def _parse_moves(table: Mapping[str, Any], states: int) -> Entries:
         if matrix.shape != (states, states):
             raise InputError(
                 f"joint.transitions has shape {matrix.shape}, but joint.good has a row for each of {states} "
-                f"states. Give shape {(states, states)}, and check that joint.good is (states, channels)."
+                f"states. Transpose joint.good, or give shape {(states, states)}."
             )
     matrix = coo_array(matrix, dtype=np.float64, copy=True)
     matrix.sum_duplicates()  # which also sorts them by row

@@ -1,6 +1,7 @@
 """`trace`: measured states, replayed. The stated chains default to a fit on the training part."""
 
 import base64
+import dataclasses
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from ..base.arrays import Bits, Bools, Ints, Observations, Words
 from ..base.errors import InputError, checked_table, real_number, whole_number
 from ..base.streams import take_uniforms
+from ..files.trace_table import TraceOptions
 from ..files.traces import read_trace
 from .fit import transition_estimates
 from .process import Chains, Channels, Process, Setting, Which
@@ -53,7 +55,7 @@ class Replayed(Process):
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        trace = _parse_trace(given["trace"])
+        trace = _parse_trace(given["trace"], is_sized=isinstance(given.get("p01"), list))
         if "p01" not in given and "p11" not in given:
             p01, p11 = transition_estimates(trace.states[: trace.split])[0].T
             given = {**given, "p01": p01, "p11": p11}
@@ -81,27 +83,28 @@ class Replayed(Process):
         return _ReplayedChannels(self, setting)
 
 
-def _parse_trace(given: object) -> Trace:
+def _parse_trace(given: object, is_sized: bool) -> Trace:
+    """A list of p01 `is_sized`: it settles which way round a file of more columns than rows lies."""
     if isinstance(given, Trace):
         return given
     if isinstance(given, Mapping) and "packed" in given:
         return Trace.from_table(given)
     if isinstance(given, str | os.PathLike):
         given = {"file": given}
-    table = checked_table("trace", given, ["file", "states", "columns", "train_fraction"])
-    if "states" in table and not {"file", "columns"} & set(table):
+    options = [option.name for option in dataclasses.fields(TraceOptions)]
+    table = checked_table("trace", given, ["file", "states", "train_fraction", *options])
+    if "states" in table and not {"file", *options} & set(table):
         values = np.asarray(table["states"])
         if values.ndim != 2 or not ((values == 0) | (values == 1)).all():
             raise InputError("trace.states must be a table of 0s and 1s, shaped (slots, channels).")
         states = values.astype(np.uint8, order="C")
     elif isinstance(table.get("file"), str | os.PathLike) and "states" not in table:
-        if not isinstance(table.get("columns", []), list | tuple):
-            raise InputError("trace.columns must be a list of column names or numbers.")
-        states, _ = read_trace(Path(table["file"]), table.get("columns"))
+        chosen: dict[str, Any] = {"transpose": False if is_sized else None} | {
+            name: table[name] for name in options if name in table
+        }
+        states = read_trace(Path(table["file"]), TraceOptions(**chosen)).states
     else:
-        raise InputError(
-            "trace needs either `file` (a path, with optional `columns`) or `states` (an array)."
-        )
+        raise InputError("trace needs either `file` (a path, with its options) or `states` (an array).")
     split = int(len(states) * real_number("trace.train_fraction", table.get("train_fraction", 0.5), 0, 1))
     if not 3 <= split < len(states):
         raise InputError(

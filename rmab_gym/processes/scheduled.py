@@ -39,13 +39,19 @@ class Scheduled(Process):
             name = f"changes[{number}]"
             table = checked_table(name, entry, ["slot", "p01", "p11"])
             slot = whole_number(f"{name}.slot (slots must increase)", table.get("slot"), slot + 1, 2**62)
-            p01 = per_channel(f"{name}.p01", table.get("p01", p01), n)
-            p11 = per_channel(f"{name}.p11", table.get("p11", p11), n)
+            p01 = _compact(f"{name}.p01", table["p01"], n) if "p01" in table else p01
+            p11 = _compact(f"{name}.p11", table["p11"], n) if "p11" in table else p11
             changes.append(Change(slot, p01, p11))
         return cls(n, chains, tuple(changes))
 
     def keywords(self) -> dict[str, Any]:
-        return {"changes": [vars(change) for change in self.changes]}
+        tables: list[dict[str, Any]] = []
+        for earlier, change in zip((None, *self.changes), self.changes, strict=False):
+            tables.append({"slot": change.slot})
+            for name in ("p01", "p11"):
+                if (chances := getattr(change, name)) is not getattr(earlier, name, None):
+                    tables[-1][name] = chances if chances.strides[0] else float(chances[0])
+        return {"changes": tables}
 
     def hashed(self) -> Iterator[bytes]:
         for change in self.changes:
@@ -59,29 +65,44 @@ class Scheduled(Process):
         return _ScheduledChannels(self, setting)
 
 
+def _compact(name: str, given: Any, n: int) -> Floats:
+    """As `per_channel`, but a single number takes the room of one."""
+    if isinstance(given, int | float):
+        return np.broadcast_to(per_channel(name, given, 1), n)
+    return per_channel(name, given, n)
+
+
 class _ScheduledChannels(Channels):
     def __init__(self, process: Scheduled, setting: Setting) -> None:
         super().__init__(process, setting)
         self._changes, self._stated_model = process.changes, self.model
-        self._slots = np.zeros(setting.episodes, np.int64)
+        # Changes are due a slot early, as that slot's step draws the first changed states.
+        self._due_slots = np.array([change.slot - 1 for change in process.changes] + [2**62])
+        self._steps, self._next_due = 0, 0  # counts of this batch's steps, so most steps compare two ints
+        self._started = np.zeros(setting.episodes, np.int64)
         self.model = np.zeros((2, process.n, setting.episodes))
         self.stated_belief = self.belief.copy()
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         super().reset(positions, which, held_out)
         self.model[:, :, which] = self._stated_model[:, :, None]
-        self._slots[which] = 0
+        self._started[which] = self._steps
         self._apply_due_changes()
 
     def step(self, channels: Ints) -> tuple[Observations, Bools]:
         beliefs, seen = super().step(channels)
         dynamics.follow(self.stated_belief, self._stated_model, self.sensing_error, channels, seen, beliefs.T)
-        self._slots += 1
-        self._apply_due_changes()
+        self._steps += 1
+        if self._steps >= self._next_due:
+            self._apply_due_changes()
         return beliefs, seen
 
     def _apply_due_changes(self) -> None:
-        for change in self._changes:
-            due = self._slots == change.slot - 1
-            if due.any():
-                self.model[0][:, due], self.model[1][:, due] = change.p01[:, None], change.p11[:, None]
+        slots = self._steps - self._started
+        upcoming = np.searchsorted(self._due_slots, slots)
+        is_due = self._due_slots[upcoming] == slots
+        for number in set(upcoming[is_due].tolist()):
+            change, due = self._changes[number], is_due & (upcoming == number)
+            which = slice(None) if due.all() else due
+            self.model[0][:, which], self.model[1][:, which] = change.p01[:, None], change.p11[:, None]
+        self._next_due = int((self._started + self._due_slots[upcoming + is_due]).min())

@@ -88,6 +88,10 @@ def _told_the_last_state(scenario: Scenario) -> float:
         return np.asarray(np.sort(expected, axis=-1)[..., -scenario.k :].sum(axis=-1))
 
     rewards, values = best_sum(dynamics.moves @ earnings), np.zeros(len(earnings))
+    reached = dynamics.start > 0
+    while ((more := reached | (reached @ dynamics.moves > 0)) != reached).any():
+        reached = more
+    rewards[~reached] = 0  # under average reward the best class of states would count, even if never entered
     accuracy = 1e-10 * float(rewards.max())
     high = iterate(
         lambda h: rewards + discount * (dynamics.moves @ h), values, discount, accuracy, math.inf

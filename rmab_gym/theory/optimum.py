@@ -22,6 +22,7 @@ from .solvers.race import Race, Runner
 from .values import Values
 
 _ROUNDING = 1e-9  # the Lagrangian bound is not padded, so it may lie this share below a tight lower end
+_WORK_PER_BYTE, _JOINT_WORK_PER_BYTE = 100, 25
 _STRONG_SYMMETRY = 6  # from this many orders of identical channels on, the graph does better than the grid
 _SPARE_CHANNELS = 4  # beyond K, in a part so small that even slow channels are imitated well
 _LATE_START = 3e8  # of that part, as the grid narrows most brackets with less work
@@ -75,6 +76,10 @@ def bracket(
     """The infinite horizon, with the values that were found on the way, if any."""
     race = Race(bound, tol, deadline)
     runners, values = _methods(scenario, race, budget)
+    for runner in runners if deadline == math.inf else ():  # or some would use their memory for hours
+        runner.max_work = budget * (
+            _JOINT_WORK_PER_BYTE if scenario.track == "correlated" else _WORK_PER_BYTE
+        )
     race.run(runners)
     if race.lower > race.upper + _ROUNDING * scenario.rates.max() / share_of_a_slot(scenario.discount):
         raise ArithmeticError(
@@ -86,7 +91,7 @@ def bracket(
         cause = "the memory budget allows no finer model"
         if time.monotonic() > deadline:
             cause = "the time budget ran out"
-        elif not race.settled:
+        elif not race.settled or upper - lower < _ROUNDING * upper:
             cause = "rounding, or channels that never forget their state, keep value iteration from settling"
         note = f"The bracket is {upper - lower:.2g} wide, not {tol:g}: {cause}."
     return Solution(lower, upper, not note, note, race.states, race.policy), values

@@ -2,7 +2,10 @@
 
 import functools
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -86,3 +89,12 @@ def test_mistakes_exit_with_2_and_one_message(cli, command, message):
     Path("broken.py").write_text("def act(observation):\n    return 1 // 0\n")
     code, out, error = cli(*command.split())
     assert (code, out, error.count("\n")) == (2, "", 1) and message in error
+
+
+def test_letters_that_the_terminal_lacks_are_replaced(cli):
+    Path("t.csv").write_text("信道\n1\n0\n0\n1\n", encoding="utf-8")
+    program, environment = (
+        Path(sys.executable).with_name("rmab-gym"),
+        os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert b"0.5000 ? 0.3536" in subprocess.check_output([program, "fit", "t.csv"], env=environment)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from rmab_gym import InputError, Scenario, load_scenario
-from rmab_gym.files.traces import read_trace
+from rmab_gym.files import traces
+from rmab_gym.files.trace_table import TraceOptions
 
+pytestmark = pytest.mark.filterwarnings("ignore:These columns", "ignore:.*guessed")
 TWO = {"p01": [0.2, 0.8], "p11": [0.8, 0.4]}
 
 
@@ -22,6 +24,10 @@ def test_encodings(encoding, tmp_path):
         assert load_scenario(tmp_path / name, k=2, discount=None) == Scenario(**TWO, k=2)
 
 
+def read_trace(path, columns=None):
+    return traces.read_trace(path, TraceOptions(columns))
+
+
 def saved(tmp_path, text, name="table.csv"):
     (tmp_path / name).write_text(text, encoding="utf-8")
     return tmp_path / name
@@ -36,6 +42,10 @@ def saved(tmp_path, text, name="table.csv"):
         "# p01 p11 rate\n0.2 0.8 1\n# 0.5 0.5 1\n0.8 0.4 2.5\n",
         "# channel, P01, P11, rate\n0,0.2,0.8,1\n1,0.8,0.4,2.5\n",
         '"p01" "p11" "rate"\n"1" 0.2 0.8 1\n"2" 0.8 0.4 2.5\n',
+        "p00,p10,rate\n0.8,0.2,1\n0.2,0.6,2.5\n",
+        "p00,p01,p10,p11,rate\n0.8,0.2,0.2,0.8,1\n0.2,0.8,0.6,0.4,2.5\n",
+        "p01 (%),p11_percent,rate\n20,80,1\n80%,40,2.5\n",
+        '"p01" "p11" "rate"\n"a" 0.2 0.8 1\n"b" 0.8 0.4 2.5\n',
         "sep=;\np01;p11;rate\n0.2;0.8;1\n0.8;0.4;2.5",
         "p01  p11  rate\n0.2  0.8  1\n 0.8 0.4  2.5\n",
     ],
@@ -49,6 +59,8 @@ def test_channel_tables_as_people_save_them(text, tmp_path):
     [
         ("p01,p11\n0.2,0.8\n0.3,\n", "row 3, column p11: the cell is empty"),
         ("p01,p11\n\N{MINUS SIGN}0.2,0.8\n", "row 2, column p01"),
+        ("p00,p01,p11\n0.8,0.3,0.7\n", "p00 and p01 disagree"),
+        ("action,p01,p11\n0,0.1,0.6\n1,0.4,0.9\n", "whether or not they are sensed"),
         ("p01,p11\n20,80\n", "row 2, column p01"),
         ("p01,p11\n0,2,0,8\n", "more cells"),
         ('p01,p11,rate\n0.2,0.8,"1,000"\n', "thousands"),
@@ -141,3 +153,28 @@ def test_train_fraction_sets_the_split():
 def test_a_scenario_file_of_a_later_format_is_refused(tmp_path):
     with pytest.raises(InputError, match="Upgrade"):
         load_scenario(saved(tmp_path, "format_version = 99\np01 = 0.2\np11 = 0.8\n", "s.toml"))
+
+
+def test_what_is_ignored_or_guessed_is_named(tmp_path):
+    with pytest.warns(UserWarning, match=r"ignored: BW \(MHz\), sensing_error\.$"):
+        load_scenario(saved(tmp_path, "p01,p11,BW (MHz),who,sensing_error\n0.2,0.8,20,me,0.3\n"))
+    with pytest.warns(UserWarning, match="read as fractions"):
+        assert load_scenario(saved(tmp_path, "p01 (%),p11 (%)\n0.2,0.8\n")).p01 == [0.2]
+    (tmp_path / "s.toml").write_bytes('name = "表"\np01 = 0.2\np11 = 0.8\n'.encode("cp932"))
+    with pytest.warns(UserWarning, match="guessed"), pytest.raises(InputError, match="not UTF-8"):
+        load_scenario(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "k = " + "[" * 3000 + "]" * 3000,
+        "k = " + "9" * 5000,
+        "discount = " + "9" * 400,
+        "k" + ".a" * 1500 + " = 1",
+    ],
+    ids=range(4),
+)
+def test_monstrous_toml(line, tmp_path):
+    with pytest.raises(InputError, match="Mend that value"):
+        load_scenario(saved(tmp_path, f"p01 = 0.2\np11 = 0.8\n{line}\n", "s.toml"))

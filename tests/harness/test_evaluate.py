@@ -216,3 +216,19 @@ def test_a_trace_is_scored_on_separate_windows_of_its_second_part():
     states = np.random.default_rng(0).random((207, 1)) < 0.5
     result = evaluate("myopic", Scenario(trace={"states": states}, horizon=10), 1000)
     assert result.returns == pytest.approx(states[103:203].reshape(10, 10).mean(axis=1))
+
+
+def test_an_agent_with_much_state_gets_small_batches_or_is_refused():
+    scenario = Scenario(prior={"channels": 30_000}, horizon=1)
+    assert peak_bytes("thompson", scenario, 8) < 2.5 * 30_000 * 400 * 8 + 5e7
+    with pytest.raises(InputError, match=r"3\.2 GB for one episode"):
+        evaluate("thompson", scenario.replace(prior={"channels": 10**6}), 1)
+
+
+def test_scalar_changes_take_no_room_for_each_channel():
+    changes = [{"slot": slot, "p01": slot % 2} for slot in range(1, 300)]
+    tracemalloc.start()
+    scenario = Scenario(np.zeros(100_000), 0.5, changes=changes).replace(horizon=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 * 8 * 100_000 and scenario.changes[2].p01.sum() == 100_000

@@ -56,8 +56,27 @@ def test_an_optimal_agent_has_no_noise_and_no_gap(name, whittles):
 def test_a_short_horizon_adds_nothing_to_the_gap_of_a_steady_policy(discount):
     """Memoryless channels: always the second earns 0.3 a slot, and the best earns 0.6."""
     scenario = Scenario([0.6, 0.3], [0.6, 0.3], discount=discount, horizon=3)
-    lost = 0.5 if discount == 1 else 0.5 * (1 - 0.9**3)
-    assert evaluate(lambda _: 1, scenario, 5).gap.mean == pytest.approx(lost, abs=1e-4)
+    assert evaluate(lambda _: 1, scenario, 5).gap.mean == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_gap_is_of_what_the_episode_could_earn_where_its_start_matters():
+    """The first channel is good for a while and then never again, so the long run earns only 0.1."""
+    scenario = Scenario([0, 0.1], [0.98, 0.1], initial_belief=[1, 0.1])
+    best = evaluate("myopic", scenario, 2000).mean
+    assert evaluate(lambda _: 1, scenario, 5).gap.mean == pytest.approx(1 - 0.1 / best, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario([0], [0.9], initial_belief=[1]),
+        Scenario([0, 0], [0.99, 0.9]),
+        Scenario(joint={"transitions": [[0.9, 0.1], [0, 1]], "good": [[1, 0.5], [0, 0]], "initial": [1, 0]}),
+        Scenario(joint={"transitions": np.eye(2), "good": [[0.9, 0.1], [0.1, 0.3]], "initial": [0, 1]}),
+    ],
+)
+def test_an_optimal_agent_has_no_gap_where_nothing_is_earned_in_the_end_or_states_are_never_reached(scenario):
+    assert evaluate("myopic", scenario, 20).gap.mean < 1e-3
 
 
 def test_whittle_shows_no_gap_on_identical_channels_though_the_bracket_is_loose():

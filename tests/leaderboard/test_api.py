@@ -113,7 +113,8 @@ def test_a_live_sampled_model_travels_verifies_and_sits_out_what_it_does_not_fit
     from stable_baselines3.common.vec_env import VecNormalize
 
     from rmab_gym.leaderboard.records import NOT_APPLICABLE
-    from rmab_gym.leaderboard.running.job import run_job, run_job_remotely
+    from rmab_gym.leaderboard.running.cluster import run_job_remotely
+    from rmab_gym.leaderboard.running.job import run_job
 
     Path("suite.toml").write_text(SUITE.replace("}]", '}, "liu-zhao-7"]'))
     venv = VecNormalize(rmab_gym.SB3VecEnv(gym.make_vec("rmab_gym:rmab/whittle-trap-v0", 4)))

@@ -12,7 +12,7 @@ from scipy import stats
 from rmab_gym import InputError, load_results
 from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
-from rmab_gym.leaderboard.reporting.report import data_rows
+from rmab_gym.leaderboard.reporting.report import data_rows, track_table
 from rmab_gym.leaderboard.reporting.statistics import interquartile_mean, over_seeds_and_episodes
 
 AWKWARD = ["<b>x", "=1+1", "a_b&c|d", "../x", "[red]$y$\x1b\n"]
@@ -108,6 +108,12 @@ def test_a_scenario_has_no_scale_unless_whittle_clearly_beats_random():
     unclear = noisy(record("random", "b", 2.99), np.tile([-1, 1], 25))
     track = build_board([*REFERENCES[:3], unclear]).tracks[0]
     assert (track.scenarios, track.left_out) == (["a"], ["b"])
+
+
+def test_a_missing_reference_is_called_missing():
+    board = build_board([*REFERENCES[:2], REFERENCES[3]])
+    note = track_table(board, board.tracks[0]).note
+    assert "b is left out, as the result of whittle is missing" in note and "not shown" not in note
 
 
 def test_rows_give_intervals_in_order_and_the_gap_to_the_far_end():

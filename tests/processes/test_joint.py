@@ -163,7 +163,7 @@ def test_a_scenario_file_holds_a_chain(tmp_path):
         ({"transitions": [[1.5, -0.5], [0, 1]]}, "probability"),
         ({"transitions": [[0.9, 0.1], [1]]}, "list of numbers"),
         ({"transitions": np.eye(2)}, "Give joint.initial"),
-        ({"good": np.eye(3, 2)}, r"Give shape \(3, 3\)"),
+        ({"good": np.eye(3, 2)}, r"give shape \(3, 3\)"),
         ({"good": [1, 0]}, "a row for each state"),
         ({"good": np.zeros((20_000, 1))}, "16,384"),
         ({"initial": [0.5, 0.6]}, "sum of 1"),

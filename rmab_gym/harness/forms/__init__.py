@@ -5,6 +5,8 @@ import sys
 from typing import Any
 
 from ...base.errors import InputError, check_names
+from ...theory.solvers.controller import Controller
+from ...theory.solvers.policy import Policy
 from ..agent import Agent
 from .function import FunctionAgent
 from .protocol import DuckAgent
@@ -22,6 +24,8 @@ def as_agent(candidate: Any, name: str, settings: dict[str, Any]) -> Agent:
         raise InputError(f"{name} is neither a class nor a model, so it takes no settings.")
     if isinstance(candidate, Agent):
         return candidate
+    if isinstance(candidate, Policy | Controller):
+        raise InputError("To play the policy of `solve`, give the agent 'exact-dp'.")
     if hasattr(candidate, "act"):
         return DuckAgent(candidate)
     if callable(candidate):

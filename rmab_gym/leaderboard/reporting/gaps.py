@@ -23,7 +23,12 @@ def gaps_of(
     measured = {agent: _over_runs(own) for agent, own in by_agent.items() if all(each.gap for each in own)}
     if not measured:
         return (
-            {agent: gap_of(top, over_seeds_and_episodes(own)) for agent, own in scores.items()} if top else {}
+            {
+                agent: gap_of(top, over_seeds_and_episodes(own), float(own.mean()))
+                for agent, own in scores.items()
+            }
+            if top
+            else {}
         )
     gaps = dict(measured)
     for agent in scores.keys() - measured.keys():

@@ -34,6 +34,7 @@ class TrackBoard:
     scenarios: list[str]
     left_out: list[str]  # where Whittle is not clearly above random, so there is no scale
     standings: list[TrackStanding]
+    unscaled: dict[str, list[str]]  # by scenario, the references that have no score there
 
 
 def rank_track(track: str, scenarios: list[ScenarioBoard]) -> TrackBoard:
@@ -52,8 +53,9 @@ def rank_track(track: str, scenarios: list[ScenarioBoard]) -> TrackBoard:
         )
         for agent in sorted(caveats, key=lambda agent: (-means.get(agent, float("-inf")), agent))
     ]
-    left_out = [scenario.name for scenario in scenarios if not scenario.has_scale]
-    return TrackBoard(track, [scenario.name for scenario in scaled], left_out, standings)
+    unscaled = {each.name: each.missing_references for each in scenarios if each.missing_references}
+    left_out = [each.name for each in scenarios if not each.has_scale and each.name not in unscaled]
+    return TrackBoard(track, [scenario.name for scenario in scaled], left_out, standings, unscaled)
 
 
 def _normalised(scenarios: list[ScenarioBoard]) -> dict[str, list[Floats]]:

@@ -30,6 +30,8 @@ def track_table(board: Board, track: TrackBoard) -> Table:
     note += "Oracles and agents that lack a scenario have no rank."
     if track.left_out:
         note += f" Left out, as Whittle is not shown to beat random: {', '.join(track.left_out)}."
+    for name, agents in track.unscaled.items():
+        note += f" {name} is left out, as the result of {' and '.join(agents)} is missing or failed."
     if board.missing:
         note += f" No results yet for: {', '.join(board.missing)}."
     return Table(

@@ -10,6 +10,7 @@ from ...harness.result import labelled
 from ...harness.stats import Estimate
 from ...theory.ceiling import Ceiling, ceiling
 from ..records import FAILED, NOT_APPLICABLE, OK, Record
+from ..suite import REFERENCES
 from .gaps import gaps_of
 from .statistics import over_seeds_and_episodes
 
@@ -44,9 +45,13 @@ class ScenarioBoard:
     scores: dict[str, Floats]  # of the agents that have one, shaped (training seeds, episodes)
 
     @property
+    def missing_references(self) -> list[str]:
+        return [agent for agent in REFERENCES if agent not in self.scores]
+
+    @property
     def has_scale(self) -> bool:
         """Is Whittle clearly above random?"""
-        if not {"whittle", "random"} <= set(self.scores):
+        if self.missing_references:
             return False
         return over_seeds_and_episodes(self.scores["whittle"] - self.scores["random"]).verdict == "better"
 

@@ -15,7 +15,7 @@ from ...harness.registry import Origin
 from .parcel import Parcel
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     in_library = {"site-packages", "dist-packages"} & set(path.parts)
     return bool(in_library) or path.is_relative_to(sysconfig.get_path("stdlib"))
 
@@ -35,7 +35,7 @@ def _root_of(name: str, nearest: Path) -> Path | None:
     places = list(spec.submodule_search_locations or [])
     if not places and spec.has_location:
         places = [str(spec.origin)]
-    if not places or _is_installed(place := Path(places[0]).resolve()):
+    if not places or is_installed(place := Path(places[0]).resolve()):
         return None
     return place.parent
 
@@ -85,6 +85,7 @@ class Bundle:
     spec: str  # with the path of a file reduced to its name
     installed: bool  # then workers have their own copy of the code
     parcel_digest: str = ""
+    texts: tuple[str, ...] = ()  # the strings in a parcel
 
     @classmethod
     def of_parcel(cls, parcel: Parcel) -> "Bundle":
@@ -95,7 +96,14 @@ class Bundle:
                 stem = root.joinpath(*name.split("."))
                 for source in filter(Path.is_file, [stem.with_suffix(".py"), stem / "__init__.py"]):
                     code |= _sources(source, root)
-        return cls(code, {}, f"__main__:{parcel.origin.name}", installed=False, parcel_digest=parcel.digest)
+        return cls(
+            code,
+            {},
+            f"__main__:{parcel.origin.name}",
+            installed=False,
+            parcel_digest=parcel.digest,
+            texts=parcel.texts,
+        )
 
     @classmethod
     def of(cls, origin: Origin) -> "Bundle":
@@ -105,7 +113,7 @@ class Bundle:
         if source and address.file:
             code, spec = _sources(source, source.parent), f"{source.name}:{address.attribute}"
         elif source:
-            installed |= _is_installed(source)
+            installed |= is_installed(source)
             depth = address.module.count(".") + (source.stem == "__init__")
             if installed and depth:  # then only the package's own files count, not its neighbours'
                 depth -= 1

@@ -31,6 +31,7 @@ class Parcel:
     origin: Origin
     digest: str  # of its code and data, the same in every process that defines it alike
     modules: tuple[str, ...]  # those that it needs, whose files are part of its code
+    texts: tuple[str, ...]  # its short strings, some of which may name files
     data: bytes = field(repr=False, compare=False)
 
     @classmethod
@@ -48,7 +49,9 @@ class Parcel:
                 "Create such objects inside it, or put it in a file and give it as `file.py:name`."
             ) from None
         modules = tuple(sorted(module for module in description.modules if not _is_homeless(module)))
-        return cls(origin, description.digest.hexdigest(), modules, data.getvalue())
+        return cls(
+            origin, description.digest.hexdigest(), modules, tuple(sorted(description.texts)), data.getvalue()
+        )
 
     def open(self) -> Any:
         """Only in a job: in the user's process it would tie their classes to copied globals."""
@@ -82,11 +85,13 @@ class _Describer(pickle.Pickler):
     """Hashes what a pickle would hold, without addresses, line numbers or the order of sets."""
 
     def __init__(self) -> None:
-        self.digest, self.modules = hashlib.sha256(), set[str]()
+        self.digest, self.modules, self.texts = hashlib.sha256(), set[str](), set[str]()
         super().__init__(types.SimpleNamespace(write=self.digest.update), pickle.HIGHEST_PROTOCOL)
 
     def persistent_id(self, thing: Any) -> Any:
         if type(thing) is str:  # as bytes, since equal strings may or may not be one object
+            if len(thing) < 1000 and "." in thing:
+                self.texts.add(thing)
             return thing.encode(errors="replace")
         return sorted(map(repr, thing)) if type(thing) in (set, frozenset) else None
 

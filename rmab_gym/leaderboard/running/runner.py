@@ -2,22 +2,22 @@
 
 import concurrent.futures
 import contextlib
-import dataclasses
 import math
 import sys
 import threading
-import time
 from collections.abc import Generator
 from pathlib import Path
 
-from ...base.errors import InputError, MissingExtra, needing_extras
+from ...base.errors import InputError, MissingExtra
 from ...base.threads import thread_count
-from ...files.stored import check_writable
 from ...harness.progress import progress_bar
-from ..records import FAILED, PROTOCOL, Notify, Record, read_records, shipped_records
+from ..records import PROTOCOL, Notify, Record, shipped_records
 from ..suite import Entrant, Suite
+from .cluster import run_on_cluster
 from .entrants import describe
-from .job import Job, run_job, run_job_remotely
+from .folder import held, unfinished
+from .inputs import named_files
+from .job import Job, run_job
 
 
 def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
@@ -26,6 +26,7 @@ def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
     name = entrant.name or (f"{origin.name}[{changed}]" if changed else origin.name)
     suite_hash, fingerprint = suite.hash, bundle.fingerprint
     search_path = [] if isinstance(entrant.agent, str) else [str(Path(each).absolute()) for each in sys.path]
+    files = named_files(bundle, origin.settings, origin.source and origin.source.parent)
     jobs = []
     for entry in suite.entries:
         scenario = entry.scenario
@@ -48,7 +49,18 @@ def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
                 training_budget=entry.training_steps,
                 training_seed=training_seed,
             )
-            jobs.append(Job(blank, scenario, entrant, bundle, suite.time_limit, search_path))
+            jobs.append(
+                Job(
+                    blank,
+                    scenario,
+                    entrant,
+                    bundle,
+                    suite.time_limit,
+                    suite.memory_limit,
+                    search_path=search_path,
+                    named_files=files,
+                )
+            )
     return jobs
 
 
@@ -74,32 +86,6 @@ def plan(suite: Suite, entrants: list[Entrant], notify: Notify) -> list[Job]:
     return list({job.blank.job: job for job in jobs}.values())
 
 
-def _unfinished(jobs: list[Job], suite: Suite, out: Path, retry_failed: bool, notify: Notify) -> list[Job]:
-    stored = read_records([out], notify)
-    for path, record in stored.items():
-        if (record.suite_hash, record.protocol) != (suite.hash, PROTOCOL):
-            raise InputError(
-                f"{path} is a result of another suite or protocol ({record.suite}). Choose another --out."
-            )
-    makers = {job.blank.agent: job.blank.maker for job in jobs}
-    stale = {
-        path: record
-        for path, record in stored.items()
-        if makers.get(record.agent, record.maker) != record.maker
-    }
-    attic = out / "superseded" / time.strftime("%Y%m%d-%H%M%S")
-    for name in sorted({record.agent for record in stale.values()}):
-        notify(
-            f"The code or settings of {name!r} changed, so it runs again. Its old results move to {attic}."
-        )
-    for path in stale:
-        attic.mkdir(parents=True, exist_ok=True)
-        path.replace(attic / path.name)
-    current = [record for path, record in stored.items() if path not in stale]
-    done = {record.job for record in current if not (retry_failed and record.status == FAILED)}
-    return [job for job in jobs if job.blank.job not in done]
-
-
 def _run_locally(jobs: list[Job], workers: int | None) -> Generator[Record, None, None]:
     stop = threading.Event()
     pool = concurrent.futures.ThreadPoolExecutor(int(min(workers or math.inf, thread_count())))
@@ -109,28 +95,6 @@ def _run_locally(jobs: list[Job], workers: int | None) -> Generator[Record, None
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-
-
-def _run_on_cluster(jobs: list[Job], scheduler: str, notify: Notify) -> Generator[Record, None, None]:
-    with needing_extras("--scheduler"):
-        import distributed
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
-    with client:
-        if not client.nthreads():
-            notify("The cluster has no workers yet. Waiting for them.")
-        futures = {client.submit(run_job_remotely, job, pure=False): job for job in jobs}
-        for future in distributed.as_completed(futures):
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                yield dataclasses.replace(futures[future].blank, message="Every worker that ran it died.")
-            except concurrent.futures.CancelledError:
-                raise InputError(
-                    f"The scheduler at {scheduler} was lost. Run the same command to resume."
-                ) from None
 
 
 def run_suite(
@@ -146,11 +110,13 @@ def run_suite(
     if workers and scheduler:
         raise InputError("--workers is for local runs, and a cluster has its own. Drop it or --scheduler.")
     jobs = plan(suite, entrants, notify)
-    check_writable(out)
-    todo = _unfinished(jobs, suite, out, retry_failed, notify)
-    notify(f"Suite {suite.name}: {len(todo)} jobs to run, {len(jobs) - len(todo)} done before.")
-    results = _run_on_cluster(todo, scheduler, notify) if scheduler and todo else _run_locally(todo, workers)
-    with contextlib.closing(results), progress_bar("jobs", len(todo), True) as advance:
-        for record in results:
-            record.save(out)
-            advance(1)
+    with held(out):
+        todo = unfinished(jobs, suite, out, retry_failed, notify)
+        notify(f"Suite {suite.name}: {len(todo)} jobs to run, {len(jobs) - len(todo)} done before.")
+        results = (
+            run_on_cluster(todo, scheduler, notify) if scheduler and todo else _run_locally(todo, workers)
+        )
+        with contextlib.closing(results), progress_bar("jobs", len(todo), True) as advance:
+            for record in results:
+                record.save(out)
+                advance(1)

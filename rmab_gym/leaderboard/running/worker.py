@@ -20,10 +20,11 @@ from ...harness.registry import origin_of
 from ...harness.train import train
 from ...theory.bound import upper_bound
 from ...theory.optimum import solve
-from ..records import NOT_APPLICABLE, OK, OVER_BUDGET, parse_record
+from ..records import FAILED, NOT_APPLICABLE, OK, OVER_BUDGET, parse_record
 from .bundle import Bundle
 from .entrants import load_entrant
-from .job import Job, end_process_group
+from .inputs import InputWatch
+from .job import DISK_FULL, Job, end_process_group, is_disk_full
 
 _LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
@@ -91,14 +92,20 @@ def main() -> None:
     results = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # an agent's printing must not mix with the result
+    watch = InputWatch()
+    for path in job.named_files:
+        watch.add(path)
     try:
         outcome = _outcome(job)
-    except NotApplicable as error:
-        outcome = {"status": NOT_APPLICABLE, "message": str(error)}
-    except InputError as error:
-        outcome = {"message": str(error)}
-    except Exception:
-        outcome = {"message": traceback.format_exc(limit=-5).strip()}
+    except Exception as error:
+        if is_disk_full(error):  # no fault of the agent's, so the job stays unfinished
+            os._exit(DISK_FULL)
+        message = str(error) if isinstance(error, InputError) else traceback.format_exc(limit=-5).strip()
+        outcome = {
+            "status": NOT_APPLICABLE if isinstance(error, NotApplicable) else FAILED,
+            "message": message,
+        }
+    outcome["inputs"] = watch.inputs()
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES if name in sys.modules}
     record = dataclasses.replace(
         job.blank, versions={"python": platform.python_version(), **versions}, **outcome

@@ -17,7 +17,6 @@ from .mixtures import finer_mixtures
 from .race import Race, Runner
 
 MAX_TABLE = 2**23  # actions times outcomes times states
-_WORK_PER_BYTE = 25
 _PLANS = 256  # how many of a controller's nodes guide the next one
 _FIRST_NODES, _MORE_NODES, _REPEATS = 30, 1.5, 3
 
@@ -59,11 +58,7 @@ class Plans(Values):
 
 def joint_runners(plans: Plans, race: Race, budget: float) -> list[Runner]:
     below = Runner(_improving_controllers(plans, race, budget / 2))
-    runners = [below, Runner(finer_mixtures(plans.dynamics, plans.actions, race, budget / 2))]
-    if race.deadline == math.inf:  # these methods could use their memory for hours
-        for runner in runners:
-            runner.max_work = _WORK_PER_BYTE * budget
-    return runners
+    return [below, Runner(finer_mixtures(plans.dynamics, plans.actions, race, budget / 2))]
 
 
 def _improving_controllers(plans: Plans, race: Race, budget: float) -> Iterator[Advance]:

@@ -43,7 +43,7 @@ class Race:
     @property
     def is_over(self) -> bool:
         return self.policy is not None and (
-            self.upper - self.lower <= self.tol or time.monotonic() > self.deadline
+            self.upper - max(self.lower, 0) <= self.tol or time.monotonic() > self.deadline
         )
 
     def run(self, runners: list[Runner]) -> None:

@@ -1,0 +1,73 @@
+"""The data files that an agent reads, such as weights, so that a change in them is noticed."""
+
+import ast
+import contextlib
+import hashlib
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from .bundle import Bundle, is_installed
+
+_NOT_DATA = {".py", ".pyc", ".pyi", ".nbi", ".nbc", ".so"}
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
+_OURS = Path(__file__).parents[2]
+
+
+def digest_of(path: str) -> str:
+    """Empty if the file cannot be read."""
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return ""
+
+
+def _is_users_data(path: str) -> bool:
+    file = Path(path).absolute()
+    if file.suffix in _NOT_DATA or str(file).startswith(_SYSTEM) or not os.path.isfile(file):  # noqa: PTH113
+        return False
+    is_metadata = file.parent.suffix in (".egg-info", ".dist-info")
+    return not (is_metadata or is_installed(file) or file.is_relative_to(_OURS))
+
+
+def named_files(bundle: Bundle, settings: dict[str, Any], folder: Path | None) -> list[str]:
+    """Those that the agent's code or settings spell out, from the working folder or its own.
+
+    Libraries that read in native code, as safetensors does, are noticed only so.
+    """
+    texts = [*bundle.texts, *(value for value in settings.values() if isinstance(value, str))]
+    for name, source in bundle.code.items():
+        if name.endswith(".py") and not bundle.installed:
+            constants = (node.value for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Constant))
+            texts += [value for value in constants if isinstance(value, str)]
+    paths = {str(base / text) for text in texts if "\0" not in text for base in (Path(), folder or Path())}
+    return sorted(os.path.relpath(path) for path in paths if _is_users_data(path))
+
+
+class InputWatch:
+    """Notes the files that this process reads and never writes, each as it was when first opened."""
+
+    def __init__(self) -> None:
+        self._digests: dict[str, str] = {}
+        self._written: set[str] = set()
+        sys.addaudithook(self._on_event)
+
+    def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("open", "os.rename") and isinstance(arguments[0], str | os.PathLike):
+            with contextlib.suppress(ValueError, TypeError, OSError):  # the call itself will complain
+                if event == "os.rename":
+                    self._written.add(os.path.relpath(arguments[1]))
+                elif arguments[2] & (os.O_WRONLY | os.O_RDWR):
+                    self._written.add(os.path.relpath(arguments[0]))
+                else:
+                    self.add(os.path.relpath(arguments[0]))
+
+    def add(self, path: str) -> None:
+        if path not in self._digests and _is_users_data(path):
+            self._digests[path] = ""  # reading it for its digest comes back here
+            self._digests[path] = digest_of(path)
+
+    def inputs(self) -> dict[str, str]:
+        return {path: digest for path, digest in sorted(self._digests.items()) if path not in self._written}

@@ -1,0 +1,71 @@
+"""What can go wrong between a client and a cluster."""
+
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import cloudpickle
+import distributed
+import psutil
+import pytest
+
+from rmab_gym import InputError
+from rmab_gym.leaderboard.running import cluster
+from rmab_gym.leaderboard.running.runner import jobs_of
+from rmab_gym.leaderboard.suite import Entrant, load_suite
+
+AGENTS = """
+import os, pathlib, time
+
+def quick(observation):
+    while not pathlib.Path(FLAG).exists():
+        time.sleep(0.05)
+    return 0
+
+def stalls(observation):
+    pathlib.Path(FLAG).write_text(str(os.getpid()))
+    time.sleep(200)
+"""
+
+
+@pytest.fixture
+def jobs(cli, tmp_path):
+    Path("suite.toml").write_text('episodes = 2\nscenarios = [{ scenario = "unknown-sticky", horizon = 1 }]')
+    Path("mine.py").write_text(f"{AGENTS}\nFLAG = {str(tmp_path / 'flag')!r}")
+    return [jobs_of(load_suite("suite.toml"), Entrant(f"mine.py:{name}"))[0] for name in ("quick", "stalls")]
+
+
+@pytest.fixture
+def address():
+    local = {"host": "127.0.0.1", "protocol": "tcp", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as running:
+        yield running.scheduler_address
+
+
+def test_jobs_stop_when_the_client_does(jobs, address):
+    results = cluster.run_on_cluster(jobs, address, print)
+    assert next(results).status == "ok"
+    stalling = psutil.Process(int(Path("flag").read_text()))
+    results.close()  # as Ctrl-C does
+    deadline = time.monotonic() + 30
+    while stalling.is_running():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_worker_of_another_release_is_refused(jobs, address, monkeypatch):
+    client = threading.current_thread()
+    monkeypatch.setattr(
+        cluster, "own_release", lambda: "new" if threading.current_thread() is client else "old"
+    )
+    with pytest.raises(InputError, match=r"has rmab-gym old\. Install new there"):
+        next(cluster.run_on_cluster(jobs, address, print))
+
+
+def test_the_scheduler_needs_no_rmab_gym():
+    load = "import pickle, sys; sys.modules['rmab_gym'] = None; pickle.load(sys.stdin.buffer)"
+    subprocess.run(
+        [sys.executable, "-c", load], input=cloudpickle.dumps(cluster._portable_task()), check=True
+    )

@@ -94,7 +94,9 @@ class TraceTable:
 def counts_rows(values: Sequence[float] | NDArray[Any], options: TraceOptions) -> bool:
     """Do a column's first values rise or fall steadily, as an index or a time does?"""
     steps = [later - earlier for earlier, later in pairwise(map(float, values))]
-    if len(steps) < 2 or not (all(step > 0 for step in steps) or all(step < 0 for step in steps)):
+    rises = len(steps) > 1 and all(step > 0 for step in steps)
+    falls = len(steps) > 2 and all(step < 0 for step in steps)  # 2, 1, 0 may be a mistake among states
+    if not rises and not falls:
         return False
     is_an_index = all(abs(step) == 1 for step in steps) and min(values[0], values[-1]) in (0, 1)
     return not options.has_threshold or is_an_index or len(values) >= _LONG_RUN

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from ..base.errors import InputError, note
-from .tables import Row, cell_error, clean, column_key, parse_number, rows_of
+from .tables import Row, cell_error, check_no_summary, clean, column_key, parse_number, rows_of
 from .text import open_text
 
 _CHANNEL_COLUMNS = {
@@ -18,7 +18,6 @@ _CHANNEL_COLUMNS = {
     "initialbelief": "initial_belief",
 }
 _LIKE_A_RATE = re.compile(r"rate.*|.*rates?|b|bandwidth.*|rewards?")
-_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
 _ROUNDING = 0.0101  # by which two chances that are written to two decimals may miss a sum of 1
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
@@ -91,8 +90,7 @@ def read_channel_table(path: Path) -> dict[str, list[float]]:
                 f"{path}, row {line} has more cells than the header. "
                 "With decimal commas, separate the cells with semicolons."
             )
-        if summary := _SUMMARIES.intersection(clean(cell).casefold().rstrip(":") for cell in cells):
-            raise InputError(f"{path}, row {line} is a summary ({min(summary)}), not a channel. Remove it.")
+        check_no_summary(path, line, cells)
         for name, position in columns.items():
             cell = cells[position] if position < len(cells) else ""
             number, label = parse_number(cell), clean(header[position])

@@ -13,6 +13,7 @@ from ..base.errors import InputError
 Row = tuple[int, list[str]]  # the line number, and the cells
 
 _EMPTY = "\x01"  # stands for a lone pair of quotes while lines are split
+_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -89,3 +90,8 @@ def _without_comments(lines: Iterable[str]) -> Iterator[str]:
 def cell_error(path: Path, line: int, column: str, cell: str, wanted: str) -> InputError:
     found = f"holds {cell.strip()!r}" if cell.strip() else "is empty"
     return InputError(f"{path}, row {line}, column {column}: the cell {found}. {wanted}")
+
+
+def check_no_summary(path: Path, line: int, cells: list[str]) -> None:
+    if summary := _SUMMARIES.intersection(clean(cell).casefold().rstrip(":") for cell in cells):
+        raise InputError(f"{path}, row {line} is a summary ({min(summary)}), not data. Remove it.")

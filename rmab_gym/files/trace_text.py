@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import statistics
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from .tables import Row, clean, column_key, parse_number, rows_of
+from .tables import Row, check_no_summary, clean, column_key, parse_number, rows_of
 from .text import text_of
 from .trace_table import (
     LABEL_NAME,
@@ -183,6 +184,7 @@ def _read_body(
 ) -> tuple[Any, list[str]]:
     """The state of every cell, and the spans of lines that hold no data. It also fills `kept`."""
     state_of, table, gaps, last_line = _States(options).__getitem__, bytearray(), [], 0
+    last_rows: deque[Row] = deque(maxlen=5)
     same: dict[str, str] = {}  # one string for each spelling
     for line, cells in rows:
         if len(cells) != width:
@@ -194,8 +196,11 @@ def _read_body(
         if line > last_line + 1:
             gaps.append(str(line - 1) if line == last_line + 2 else f"{last_line + 1} to {line - 1}")
         last_line = line
+        last_rows.append((line, cells))
         table += bytes(map(state_of, cells))
         for at, column in kept.items():
             column.append(same.setdefault(cells[at], cells[at]))
         check_size(len(table), path)
+    for line, cells in last_rows:
+        check_no_summary(path, line, cells)
     return np.frombuffer(table, np.uint8).reshape(-1, width), gaps

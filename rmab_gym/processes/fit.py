@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Bits, Floats, Ints
 from ..base.errors import InputError
 
-_FALSE_ALARM, _SIZEABLE = 0.001, 0.1
+_FALSE_ALARM, _SIZEABLE = 0.001, 0.05
 _MOST_SLOTS, _MOST_CHANNELS = 100_000, 256  # of a trace that are searched for correlation
 
 

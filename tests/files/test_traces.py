@@ -113,6 +113,7 @@ GRID = "".join(f"{slot},{channel},-80\n" for slot in range(3) for channel in ran
         ("episode,a\n0,1\n0,1\n1,0\n1,1\n", {}, r"\(episode\)"),
         ("11,12\n-91,-72\n-90,-60\n-93,-71\n", {"good_below": -80}, "--header or --no-header"),
         (GRID, {"good_below": -70}, "--long"),
+        ("time,a\n0,-90\n1,-70\n2,-80\nTotal,-240\n", {"good_below": -85}, "row 5 is a summary"),
         ("slot,ch,x\n0,a,1\n0,b,1\n1,b,0\n2,a,1\n2,b,0\n", {}, "no row for channel a in slot 1"),
         ("slot,ch,x\n0,a,1\n0,b,1\n0,b,0\n", {}, "two rows for channel b in slot 0"),
         ("0,1\n" * 3, {"good_above": 0, "good_below": 1}, "not both"),

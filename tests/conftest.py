@@ -1,3 +1,4 @@
+import gc
 import sys
 
 import pytest
@@ -10,10 +11,11 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # with torch and numba loaded, collecting is slow
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from .optimum import bracket
 from .values import Values
 
 # A second or two. Unlike a time limit, it gives the same answer on every machine.
-_BUDGET_BYTES, _RELATIVE_WIDTH = 2e7, 2e-5
+_BUDGET_BYTES, _RELATIVE_WIDTH = 2e7, 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Guide:
         """Is the bracket wide enough to blur a gap?"""
         return (
             self.ceiling.kind == "optimum"
-            and self.ceiling.low < (1 - 2 * _RELATIVE_WIDTH) * self.ceiling.value
+            and self.ceiling.low < (1 - 4 * _RELATIVE_WIDTH) * self.ceiling.value
         )
 
 

@@ -22,7 +22,6 @@ from .solvers.race import Race, Runner
 from .values import Values
 
 _ROUNDING = 1e-9  # the Lagrangian bound is not padded, so it may lie this share below a tight lower end
-_WORK_PER_BYTE, _JOINT_WORK_PER_BYTE = 100, 25
 _STRONG_SYMMETRY = 6  # from this many orders of identical channels on, the graph does better than the grid
 _SPARE_CHANNELS = 4  # beyond K, in a part so small that even slow channels are imitated well
 _LATE_START = 3e8  # of that part, as the grid narrows most brackets with less work
@@ -76,11 +75,7 @@ def bracket(
     """The infinite horizon, with the values that were found on the way, if any."""
     race = Race(bound, tol, deadline)
     runners, values = _methods(scenario, race, budget)
-    for runner in runners if deadline == math.inf else ():  # or some would use their memory for hours
-        runner.max_work = budget * (
-            _JOINT_WORK_PER_BYTE if scenario.track == "correlated" else _WORK_PER_BYTE
-        )
-    race.run(runners)
+    race.run(runners, budget)
     if race.lower > race.upper + _ROUNDING * scenario.rates.max() / share_of_a_slot(scenario.discount):
         raise ArithmeticError(
             f"The proven bounds cross, {race.lower} > {race.upper}. Please report this scenario."
@@ -119,7 +114,7 @@ def _methods(scenario: Scenario, race: Race, budget: float) -> tuple[list[Runner
         return grid_runners(grid, race, budget, handicap) + runners, grid
     try:
         search = IntervalSearch(scenario, affordable_states(scenario, budget, 2), race.deadline)
-        runners.insert(0, Runner(search.improve(race)))
+        runners.insert(0, Runner(search.improve(race), work_per_byte=math.inf))
     except NotApplicable:
         if not has_grid:
             raise

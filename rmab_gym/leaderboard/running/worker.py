@@ -29,7 +29,7 @@ from .job import DISK_FULL, Job, end_process_group, is_disk_full
 _LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
 _MARKED_SHARE = 0.5
-_SOLVER_GB = 0.2
+_SOLVER_GB = 0.5
 
 
 def _budget_caveat(agent: Agent, steps: int, budget: int) -> str:

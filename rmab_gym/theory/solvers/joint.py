@@ -57,8 +57,9 @@ class Plans(Values):
 
 
 def joint_runners(plans: Plans, race: Race, budget: float) -> list[Runner]:
-    below = Runner(_improving_controllers(plans, race, budget / 2))
-    return [below, Runner(finer_mixtures(plans.dynamics, plans.actions, race, budget / 2))]
+    below = _improving_controllers(plans, race, budget / 2)
+    above = finer_mixtures(plans.dynamics, plans.actions, race, budget / 2)
+    return [Runner(steps, work_per_byte=25) for steps in (below, above)]
 
 
 def _improving_controllers(plans: Plans, race: Race, budget: float) -> Iterator[Advance]:

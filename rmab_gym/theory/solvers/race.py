@@ -18,7 +18,7 @@ class Runner:
 
     steps: Iterator[Advance]
     handicap: float = 1.0
-    max_work: float = float("inf")
+    work_per_byte: float = 100  # of the budget, where there is no time limit; it could else run for hours
     work: float = 0.0
     done: bool = False
 
@@ -46,7 +46,7 @@ class Race:
             self.upper - max(self.lower, 0) <= self.tol or time.monotonic() > self.deadline
         )
 
-    def run(self, runners: list[Runner]) -> None:
+    def run(self, runners: list[Runner], budget: float) -> None:
         """The turn goes to the method that has worked least, so the order does not depend on the clock."""
         while not self.is_over and (going := [runner for runner in runners if not runner.done]):
             runner = min(going, key=lambda each: each.work)
@@ -57,7 +57,7 @@ class Race:
             gain = max(advance.lower - self.lower, self.upper - advance.upper)
             in_vain = gain < _SMALL_GAIN * (self.upper - self.lower) < float("inf")
             runner.work += runner.handicap * advance.work * (_PENALTY if in_vain else 1)
-            runner.done = runner.work >= runner.max_work
+            runner.done = self.deadline == float("inf") and runner.work >= runner.work_per_byte * budget
             self.upper, self.states = min(self.upper, advance.upper), max(self.states, advance.states)
             self.settled &= advance.settled
             if advance.lower > self.lower:

@@ -18,6 +18,7 @@ from .trace_text import value_of
 
 _CHANNEL_NAME = re.compile(r"(channel|chan|ch|arm|link|node|band|freq|frequency)(id|no|number|index)?|id")
 _SLOT_NAME = re.compile(rf"{TIME_NAME.pattern}|t")
+_YEAR_LAST = re.compile(r"(\d\d)[./-](\d\d)[./-](\d{4})")
 _FEW_STEPS_BACK = 0.01  # of the rows, as when a counter wraps or midnight passes
 _LONG_FIX = "name its columns with --long SLOT,CHANNEL,VALUE"
 
@@ -36,8 +37,20 @@ def _instant(cell: Any) -> float:
 
 
 def _instants(cells: Sequence[Any]) -> Floats:
-    known = {cell: _instant(cell) for cell in set(cells)}
-    return np.array([known[cell] for cell in cells])
+    """A date with the year last may have the day or the month first, so both are tried."""
+    readings = []
+    for as_iso in (r"\3-\2-\1", r"\3-\1-\2"):
+        known = {
+            cell: _instant(_YEAR_LAST.sub(as_iso, cell) if isinstance(cell, str) else cell)
+            for cell in set(cells)
+        }
+        readings.append(np.array([known[cell] for cell in cells]))
+        if not _YEAR_LAST.search(str(cells[0])):
+            return readings[0]
+    valid = [times for times in readings if not np.isnan(times).any()]
+    steady = [times for times in valid if (np.diff(times) >= 0).all() or (np.diff(times) <= 0).all()]
+    directions = {np.sign(times[-1] - times[0]) for times in steady}
+    return steady[0] if len(directions) == 1 else valid[0] if len(valid) == 1 else np.full(len(cells), np.nan)
 
 
 def time_order(table: TraceTable, path: Path) -> tuple[Ints | slice, list[str]]:
@@ -63,10 +76,20 @@ def time_order(table: TraceTable, path: Path) -> tuple[Ints | slice, list[str]]:
             f"In {path}, {title} repeats and goes back. Sort the rows, or if this is the long form, "
             f"{_LONG_FIX}."
         )
-    unread = table.named(TIME_NAME)
+    unread = table.named(TIME_NAME) or [at for at in table.labels if ":" in str(table.kept[at][0])]
     return slice(None), [
         f"The rows are read as they stand; column {table.title(unread[0])} was not checked."
     ] if unread else []
+
+
+def check_no_channel_column(table: TraceTable, path: Path) -> None:
+    """Under a threshold, channels' numbers would pass for measurements."""
+    for column in table.named(_CHANNEL_NAME):
+        if column not in table.labels:
+            raise InputError(
+                f"Column {table.title(column)} of {path} seems to name channels. If so, {_LONG_FIX}. "
+                "Otherwise choose the channels with --columns."
+            )
 
 
 def long_columns(table: TraceTable, path: Path) -> tuple[int, int, int] | None:

@@ -17,9 +17,11 @@ MAX_TRACE_CELLS = 10**9
 NOT_A_STATE = 2
 WIDEST_LONG_FORM = 6  # columns; every column of such a table may be a slot's or a channel's label
 
-TIME_NAME = re.compile(r"slot|step|(date|time).*")
+TIME_NAME = re.compile(r"slot|step|epoch|(date|time|unixtime).*")
 EPISODE_NAME = re.compile(r"(episode|run|trial|session)(id|no|number)?")
-LABEL_NAME = re.compile(rf"{TIME_NAME.pattern}|index|idx|id|row|unnamed0|(note|remark|comment)s?")
+LABEL_NAME = re.compile(
+    rf"{TIME_NAME.pattern}|index|idx|seq(no|num|uence)?|id|row|unnamed0|(note|remark|comment)s?"
+)
 _LONG_RUN = 20  # values that rise for so long are no measurements
 
 

@@ -11,7 +11,7 @@ from ..base.errors import InputError, unknown_name, whole_number
 from .tables import cell_error, column_key
 from .text import read_bytes
 from .trace_arrays import array_table, holds_arrays
-from .trace_order import long_columns, pivot, time_order
+from .trace_order import check_no_channel_column, long_columns, pivot, time_order
 from .trace_table import EPISODE_NAME, NOT_A_STATE, WIDEST_LONG_FORM, TraceOptions, TraceTable
 from .trace_text import text_table, value_of
 
@@ -74,6 +74,8 @@ def _wide_form(table: TraceTable, path: Path, options: TraceOptions) -> Reading:
             "channel, pass "
             "--transpose. If each is a slot, pass --no-transpose."
         )
+    if options.has_threshold and options.columns is None and len(channels) > 1:
+        check_no_channel_column(table, path)
     names = _names(table, channels)
     if options.columns is None:
         chosen = [at for at in channels if at not in table.named(EPISODE_NAME)]
@@ -122,6 +124,8 @@ def _check_states(table: TraceTable, path: Path, options: TraceOptions, columns:
     fix = "Write a number" if options.has_threshold else "Write 0 or 1"
     if not options.has_threshold and value_of(cell) is not None:
         fix += ", or say what is good with --good-above or --good-below"
+    if row == 0 and not any(table.header):
+        fix += ", or pass --header if this row names the columns"
     place = Path(f"{path} (transposed)") if options.transpose else path
     raise cell_error(
         place, line, table.title(columns[at]), cell, f"{fix}, or leave the column out with --columns."

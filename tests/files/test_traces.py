@@ -113,6 +113,11 @@ GRID = "".join(f"{slot},{channel},-80\n" for slot in range(3) for channel in ran
         ("episode,a\n0,1\n0,1\n1,0\n1,1\n", {}, r"\(episode\)"),
         ("11,12\n-91,-72\n-90,-60\n-93,-71\n", {"good_below": -80}, "--header or --no-header"),
         (GRID, {"good_below": -70}, "--long"),
+        (
+            "time,channel,dBm\n0.1,11,-90\n0.2,12,-70\n0.3,11,-80\n",
+            {"good_below": -85},
+            "seems to name channels",
+        ),
         ("time,a\n0,-90\n1,-70\n2,-80\nTotal,-240\n", {"good_below": -85}, "row 5 is a summary"),
         ("slot,ch,x\n0,a,1\n0,b,1\n1,b,0\n2,a,1\n2,b,0\n", {}, "no row for channel a in slot 1"),
         ("slot,ch,x\n0,a,1\n0,b,1\n0,b,0\n", {}, "two rows for channel b in slot 0"),
@@ -131,6 +136,12 @@ def test_options_settle_them(cli):
     rssi = "11,12\n-91,-72\n-90,-60\n-93,-80\n"
     named, bare = (read(rssi, good_below=-80, header=header) for header in (True, False))
     assert (named.names, named.states.tolist(), len(bare.states)) == (["11", "12"], [[1, 0]] * 3, 4)
+
+
+@pytest.mark.parametrize("date", ["2024-03-0{}", "0{}.03.2024 10:00:00", "03/1{}/2024 10:00"])
+def test_dates_may_run_backwards(date, cli):
+    text = "".join(f"{date.format(day)},{state}\n" for day, state in ((4, 1), (3, 1), (2, 0)))
+    assert read(text).states.ravel().tolist() == [0, 1, 1]
 
 
 def test_comments_may_name_the_channels(cli):

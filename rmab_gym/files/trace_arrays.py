@@ -89,6 +89,10 @@ def _chosen(path: Path, names: list[str], variable: str | None) -> str:
     if variable is not None:
         check_names(f"variable of {path}:", [variable], names)
         return variable
-    if len(names) != 1:
-        raise InputError(f"{path} holds the arrays {', '.join(names) or 'none'}. Name one with --variable.")
+    if not names:
+        raise InputError(
+            f"{path} holds no matrix. If it is inside a struct, save it as a variable of its own."
+        )
+    if len(names) > 1:
+        raise InputError(f"{path} holds the arrays {', '.join(names)}. Name one with --variable.")
     return names[0]

@@ -19,6 +19,7 @@ from .trace_text import value_of
 _CHANNEL_NAME = re.compile(r"(channel|chan|ch|arm|link|node|band|freq|frequency)(id|no|number|index)?|id")
 _SLOT_NAME = re.compile(rf"{TIME_NAME.pattern}|t")
 _YEAR_LAST = re.compile(r"(\d\d)[./-](\d\d)[./-](\d{4})")
+_JUMP = 5  # usual steps
 _FEW_STEPS_BACK = 0.01  # of the rows, as when a counter wraps or midnight passes
 _LONG_FIX = "name its columns with --long SLOT,CHANNEL,VALUE"
 
@@ -53,28 +54,35 @@ def _instants(cells: Sequence[Any]) -> Floats:
     return steady[0] if len(directions) == 1 else valid[0] if len(valid) == 1 else np.full(len(cells), np.nan)
 
 
-def time_order(table: TraceTable, path: Path) -> tuple[Ints | slice, list[str]]:
-    """How to take the rows, by the first column that tells the time, or else by one that counts them."""
-    for column in [*table.named(TIME_NAME), *table.labels]:
+def time_order(table: TraceTable, path: Path, insist: bool) -> tuple[Ints | slice, list[str]]:
+    """How to take the rows, by a column that is named as a time or stands first.
+
+    `insist` takes them as they stand where that is in doubt.
+    """
+    for column in [*table.named(TIME_NAME), *(at for at in table.labels if at == 0)]:
         times, title = _instants(table.kept[column]), f"column {table.title(column)}"
         steps = np.diff(times)
         if np.isnan(times).any() or not steps.any():
             continue
         back = int((steps < 0).sum())
         if not back:
-            return slice(None), []
+            jumps = int((steps > _JUMP * np.median(steps[steps > 0])).sum())
+            return slice(None), [
+                f"The rows are joined up across {jumps:,} jumps in {title}."
+            ] if jumps else []
         if not (steps > 0).any():
             return slice(None, None, -1), [f"The rows are read from the last to the first, as {title} falls."]
         if column not in table.named(TIME_NAME):
             continue
-        if back <= max(1, _FEW_STEPS_BACK * len(steps)):
+        is_rare = back <= max(1, _FEW_STEPS_BACK * len(steps))
+        if not is_rare and len(np.unique(times)) == len(times):
+            return np.argsort(times), [f"The rows are sorted by {title}."]
+        if is_rare or insist:
             line = table.fault(int(np.argmax(steps < 0)) + 1, column)[0]
             return slice(None), [f"The rows are read as they stand, though {title} goes back at row {line}."]
-        if len(np.unique(times)) == len(times):
-            return np.argsort(times), [f"The rows are sorted by {title}."]
         raise InputError(
-            f"In {path}, {title} repeats and goes back. Sort the rows, or if this is the long form, "
-            f"{_LONG_FIX}."
+            f"In {path}, {title} repeats and goes back. If this is the long form, {_LONG_FIX}. "
+            "If the rows are in order, name the channels with --columns."
         )
     unread = table.named(TIME_NAME) or [at for at in table.labels if ":" in str(table.kept[at][0])]
     return slice(None), [
@@ -142,7 +150,7 @@ def pivot(table: TraceTable, path: Path, slot: int, channel: int) -> tuple[Ints,
         raise InputError(
             f"{path} has {'two rows' if is_twice else 'no row'} for channel {names[at_channel]} in "
             f"slot {when}. "
-            "The long form needs one for each slot and channel."
+            "The long form needs one for each slot and channel; for a scan, add a column of sweep numbers."
         )
     return order.reshape(len(slots), len(names)), names
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bits, Ints
-from ..base.errors import InputError, unknown_name, whole_number
+from ..base.errors import InputError, note, unknown_name, whole_number
 from .tables import cell_error, column_key
 from .text import read_bytes
 from .trace_arrays import array_table, holds_arrays
@@ -39,6 +39,11 @@ def read_trace(path: Path, options: TraceOptions) -> Reading:
     states, names, notes = (
         _long_form(table, path, options, *columns) if columns else _wide_form(table, path, options)
     )
+    constant = [
+        name for name, own in zip(names, states.all(axis=0) | ~states.any(axis=0), strict=True) if own
+    ]
+    if constant and options.has_threshold and options.columns is None:
+        note(f"In {path}, {', '.join(constant)} never change state. If they are no channels, use --columns.")
     size = f"Read {len(states):,} slots of {len(names):,} channel{'s' if len(names) > 1 else ''}"
     layout = ", with a row per channel." if options.transpose else "."
     return Reading(
@@ -84,7 +89,7 @@ def _wide_form(table: TraceTable, path: Path, options: TraceOptions) -> Reading:
     if not chosen:
         raise InputError(f"{path} has no channel columns to read. Give at least one column of states.")
     _check_states(table, path, options, chosen)
-    order, notes = time_order(table, path)
+    order, notes = time_order(table, path, insist=options.columns is not None)
     notes += _left_out(table, chosen, options)
     return Reading(table.states[order][:, chosen], [names[at] for at in chosen], notes)
 

@@ -14,6 +14,8 @@ from rmab_gym import InputError, load_scenario
 from rmab_gym.files.trace_table import TraceOptions
 from rmab_gym.files.traces import read_trace
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*never change")
+
 # How bad and good are spelt, and the options that say so.
 SCALES = [
     ((0, 1), {}),
@@ -142,6 +144,24 @@ def test_options_settle_them(cli):
 def test_dates_may_run_backwards(date, cli):
     text = "".join(f"{date.format(day)},{state}\n" for day, state in ((4, 1), (3, 1), (2, 0)))
     assert read(text).states.ravel().tolist() == [0, 1, 1]
+
+
+def test_other_columns_neither_reorder_the_rows_nor_pass_unremarked(cli):
+    rows = [
+        f"{slot % 5},{slot + 90 * (slot > 9)},{-90 if slot < 9 else -70},{4.2 - slot / 99},21"
+        for slot in range(30)
+    ]
+
+    def table(header):
+        return "\n".join([header, *rows])
+
+    with pytest.warns(UserWarning, match="temp never change"):
+        reading = read(table("id,time,a,battery,temp"), good_below=-85)
+    assert reading.states[0, 0] == 1 and "1 jumps in column 2 (time)" in " ".join(reading.report)
+    assert read(table("id,x,a,battery,temp"), good_below=-85, columns=["a"]).states[0] == 1
+    with pytest.raises(InputError, match="--columns"):
+        read(table("slot,x,a,battery,temp"), good_below=-85)
+    assert read(table("slot,x,a,battery,temp"), good_below=-85, columns=["a"]).states.sum(axis=1)[:9].all()
 
 
 def test_comments_may_name_the_channels(cli):

@@ -39,9 +39,7 @@ def read_trace(path: Path, options: TraceOptions) -> Reading:
     states, names, notes = (
         _long_form(table, path, options, *columns) if columns else _wide_form(table, path, options)
     )
-    constant = [
-        name for name, own in zip(names, states.all(axis=0) | ~states.any(axis=0), strict=True) if own
-    ]
+    constant = [names[at] for at in np.flatnonzero(states.min(axis=0) == states.max(axis=0))]
     if constant and options.has_threshold and options.columns is None:
         note(f"In {path}, {', '.join(constant)} never change state. If they are no channels, use --columns.")
     size = f"Read {len(states):,} slots of {len(names):,} channel{'s' if len(names) > 1 else ''}"

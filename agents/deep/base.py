@@ -4,8 +4,6 @@ import copy
 import inspect
 import itertools
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -30,21 +28,9 @@ from rmab_gym import (
 )
 
 from .features import Featured, Features, wide_box
+from .shortcuts import one_thread, skip_gpu_checks, unchecked_distributions
 
 MAX_SUBSETS = 1024
-# In each step Adam asks any GPU whether it is recording, even for weights on the CPU.
-_GPU_CHECKS = ("_accelerator_graph_capture_health_check", "_cuda_graph_capture_health_check")
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Small networks run fastest so, and a seed then gives one result whatever the number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def few_subsets(task: Task) -> bool:
@@ -126,7 +112,7 @@ class DeepAgent(TrainableAgent):
             training.report()
             return True
 
-        with _one_thread():
+        with one_thread(), unchecked_distributions():
             model = self.algorithm(
                 self.policy_class,
                 self._wrapped(SB3VecEnv(Featured(envs, self._features, self._actions))),
@@ -137,8 +123,7 @@ class DeepAgent(TrainableAgent):
                 **self._algorithm_options(),
             )
             model.set_logger(Logger(None, []))  # the default one leaves a folder behind
-            for check in _GPU_CHECKS:
-                setattr(model.policy.optimizer, check, lambda: None)
+            skip_gpu_checks(model.policy.optimizer)
             self._adopt(model.policy, self.weights() if training.resumed else {})
             model.learn(training.steps, report, log_interval=10**9)
 
@@ -154,7 +139,7 @@ class DeepAgent(TrainableAgent):
         self._network = copy.deepcopy(self._scorer()).double()
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        with torch.no_grad(), _one_thread():
+        with torch.inference_mode(), one_thread():
             scores = self._network(torch.from_numpy(self._features(observations))).numpy()
         scores = np.round(scores, 8)  # the last digits of a matrix product depend on the batch size
         return self._subsets[scores.argmax(axis=1)] if self._discrete else top_k(scores, self.task.k)

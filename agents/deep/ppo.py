@@ -1,12 +1,14 @@
 """PPO with one plain network over all channels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import stable_baselines3
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
 from .base import DeepAgent
+from .shortcuts import QuickTanh
 
 
 @dataclass
@@ -21,6 +23,10 @@ class PPO(DeepAgent):
     n_epochs: int = 4  # passes over the transitions in an update
     gae_lambda: float = 0.6  # how far advantages look ahead: 0 is one slot, 1 is all
     ent_coef: float = 0.01  # the weight of the bonus for staying random
+
+    def _policy_options(self) -> dict[str, Any]:
+        adam = {"eps": 1e-5, "fused": True}  # the library's own eps
+        return super()._policy_options() | {"activation_fn": QuickTanh, "optimizer_kwargs": adam}
 
     def _scorer(self) -> nn.Module:
         return nn.Sequential(nn.Flatten(), self._policy.mlp_extractor.policy_net, self._policy.action_net)

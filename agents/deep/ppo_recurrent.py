@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import sb3_contrib
+import torch
+from sb3_contrib.common.recurrent.buffers import RecurrentRolloutBuffer
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
+from sb3_contrib.common.recurrent.type_aliases import RecurrentRolloutBufferSamples, RNNStates
 from torch import Tensor, nn
 
 from .ppo import PPO
@@ -25,6 +29,47 @@ class _Policy(RecurrentActorCriticPolicy):
         return outputs.transpose(0, 1).flatten(0, 1), state
 
 
+class _Buffer(RecurrentRolloutBuffer):
+    def _get_samples(  # type: ignore[override]
+        self, steps: np.ndarray, env_change: np.ndarray, env: Any = None
+    ) -> RecurrentRolloutBufferSamples:
+        """The library's padded sequences, made by one assignment and not by a loop over them."""
+        starts = np.logical_or(self.episode_starts[steps], env_change[steps]).ravel()
+        starts[0] = True
+        firsts, sequence = np.flatnonzero(starts), np.cumsum(starts) - 1
+        place = np.arange(len(steps)) - firsts[sequence]
+        length = place.max() + 1
+
+        def padded(values: np.ndarray) -> Tensor:
+            rows = np.zeros((len(firsts) * length, *values.shape[1:]), values.dtype)
+            rows[sequence * length + place] = values[steps]
+            return torch.from_numpy(rows)
+
+        def at_firsts(*states: np.ndarray) -> tuple[Tensor, ...]:
+            return tuple(torch.from_numpy(each[steps[firsts]].swapaxes(0, 1).copy()) for each in states)
+
+        return RecurrentRolloutBufferSamples(
+            observations=padded(self.observations),
+            actions=padded(self.actions),
+            old_values=padded(self.values).flatten(),
+            old_log_prob=padded(self.log_probs).flatten(),
+            advantages=padded(self.advantages).flatten(),
+            returns=padded(self.returns).flatten(),
+            lstm_states=RNNStates(
+                at_firsts(self.hidden_states_pi, self.cell_states_pi),
+                at_firsts(self.hidden_states_vf, self.cell_states_vf),
+            ),
+            episode_starts=padded(self.episode_starts).flatten(),
+            mask=padded(np.ones_like(self.returns)).flatten(),
+        )
+
+
+class _Algorithm(sb3_contrib.RecurrentPPO):
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        self.rollout_buffer.__class__ = _Buffer  # the library takes no class for it
+
+
 class _Remembering(nn.Module):
     """Takes one slot of each episode at a time."""
 
@@ -42,7 +87,7 @@ class _Remembering(nn.Module):
 class RecurrentPPO(PPO):
     """An LSTM, with linear heads for the choice and the value."""
 
-    algorithm = sb3_contrib.RecurrentPPO  # type: ignore[assignment]
+    algorithm = _Algorithm  # type: ignore[assignment]
     policy_class = _Policy
 
     num_envs: int = 128  # parallel training environments
@@ -54,7 +99,7 @@ class RecurrentPPO(PPO):
     ent_coef: float = 0.12  # the weight of the bonus for staying random; with less it settles on one channel
 
     def _policy_options(self) -> dict[str, Any]:
-        return {
+        return super()._policy_options() | {
             "lstm_hidden_size": self.width,
             "net_arch": [],
             "shared_lstm": True,

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from gymnasium import spaces
 
 from rmab_gym import (
     NotApplicable,
@@ -142,3 +143,27 @@ def test_the_quick_lstm_pass_is_the_librarys_own():
     )
     ours, theirs = (kind._process_sequence(*arguments) for kind in (_Policy, RecurrentActorCriticPolicy))
     torch.testing.assert_close(ours, theirs)
+
+
+def test_the_quick_padding_is_the_librarys_own():
+    from rmab_agents.deep.ppo_recurrent import RecurrentRolloutBuffer, _Buffer
+
+    def batches(kind):
+        random = np.random.default_rng(0)
+        buffer = kind(6, spaces.Box(0, 1, (3, 2)), spaces.Discrete(3), (6, 1, 5, 4), "cpu", n_envs=5)
+        for array in vars(buffer).values():
+            if isinstance(array, np.ndarray):
+                array[:] = 3 * random.random(array.shape)
+        buffer.episode_starts[:], buffer.full = random.random((6, 5)) < 0.2, True
+        np.random.seed(0)  # noqa: NPY002
+        return list(buffer.get(13))
+
+    torch.testing.assert_close(batches(_Buffer), batches(RecurrentRolloutBuffer), rtol=0, atol=0)
+
+
+def test_the_quick_tanh_has_torchs_values_and_gradient():
+    from rmab_agents.deep.shortcuts import QuickTanh
+
+    inputs = torch.linspace(-9, 9, 40, dtype=torch.float64, requires_grad=True)
+    torch.testing.assert_close(QuickTanh()(inputs), inputs.tanh())
+    assert torch.autograd.gradcheck(QuickTanh(), [inputs])

@@ -10,6 +10,7 @@ from rmab_gym import Agent, NotApplicable, SingleArm, Task, kernel, upper_bound,
 
 _NEARLY_ONE = 1 - 1e-6  # at this discount, differences of values are the average-reward biases
 _MAX_READINGS = 6
+_UNSENSED, _BRANCHED = 2, 3  # a channel's case, beside the readings 0 and 1
 _TRIAL_EPISODES, _TRIAL_SLOTS, _TRIAL_MAX_CHANNELS = 128, 200, 64
 
 
@@ -32,47 +33,54 @@ def _best_choices(
     episodes, n = order.shape
     k = choices.shape[1]
     branching, margin = min(k, _MAX_READINGS), 1e-9 * rates.max()
-    chosen, best_gains, case = np.empty((episodes, k), np.int64), np.empty(k), np.empty(n, np.int64)
+    chosen, case = np.empty((episodes, k), np.int64), np.empty(n, np.int64)
+    best_gains, contested = np.empty(k), np.empty(branching)
     for e in range(episodes):
         best = -np.inf
-        for places in choices:
-            case[:] = 2
+        for choice in range(len(choices)):
+            case[:] = _UNSENSED
             value, share = 0.0, 0.5
             for at in range(k - 1, -1, -1):
-                channel = order[e, places[at]]
+                channel = order[e, choices[choice, at]]
                 value += belief[e, channel] * rates[channel]
                 # Channels far from the cut are not branched on: they read good in proportion.
                 share += belief[e, channel]
-                case[channel] = share >= 1.0
-                share %= 1.0
+                case[channel] = _BRANCHED if at < branching else share >= 1.0
+                share -= share >= 1.0
+            # The leaves add up over channels, so the best second choice is the K highest gains.
+            best_gains[:] = -np.inf
+            for channel in range(n):
+                if case[channel] != _BRANCHED:
+                    value += discount * rest[case[channel], e, channel]
+                    if gain[case[channel], e, channel] > best_gains[0]:
+                        _keep_highest(best_gains, gain[case[channel], e, channel])
+            for at in range(branching, k):  # no reading can push these out
+                value += discount * best_gains[at]
             for outcome in range(1 << branching):
-                chance = 1.0
+                chance, future = 1.0, 0.0
                 for at in range(branching):
-                    channel = order[e, places[at]]
-                    case[channel] = (outcome >> at) & 1
-                    chance *= belief[e, channel] if case[channel] else 1.0 - belief[e, channel]
-                # The leaves add up over channels, so the best second choice is the K highest gains.
-                future = 0.0
-                best_gains[:] = -np.inf
-                for channel in range(n):
-                    future += rest[case[channel], e, channel]
-                    _keep_highest(best_gains, gain[case[channel], e, channel])
-                value += discount * chance * (future + best_gains.sum())
+                    contested[at] = best_gains[at]
+                for at in range(branching):
+                    channel, reading = order[e, choices[choice, at]], (outcome >> at) & 1
+                    chance *= belief[e, channel] if reading else 1.0 - belief[e, channel]
+                    future += rest[reading, e, channel]
+                    _keep_highest(contested, gain[reading, e, channel])
+                for at in range(branching):
+                    future += contested[at]
+                value += discount * chance * future
             if value > best + margin:
                 best = value
                 for at in range(k):
-                    chosen[e, at] = order[e, places[at]]
+                    chosen[e, at] = order[e, choices[choice, at]]
     return chosen
 
 
 @kernel
 def _keep_highest(ascending: np.ndarray, value: float) -> None:
-    if value > ascending[0]:
-        at = 0
-        while at + 1 < len(ascending) and ascending[at + 1] < value:
-            ascending[at] = ascending[at + 1]
-            at += 1
-        ascending[at] = value
+    """Put `value` in its place, and drop the lowest of all."""
+    for at in range(len(ascending) - 1):
+        ascending[at] = min(max(ascending[at], value), ascending[at + 1])
+    ascending[-1] = max(ascending[-1], value)
 
 
 @dataclass

@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint8]
+Signs = NDArray[np.int8]
+Sets = NDArray[np.uint32]  # of channels, with a bit for each
 Words = NDArray[np.uint64]
 Observations = NDArray[np.float32]
 

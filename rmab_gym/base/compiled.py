@@ -4,12 +4,15 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import pkgutil
+import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +25,7 @@ def _sources_digest(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in sorted(folder.glob("**/*.py" if (folder / "__init__.py").is_file() else "*.py")):
         with contextlib.suppress(OSError):  # such as an editor's dangling link
-            if b"kernel" in (content := path.read_bytes()):
+            if re.search(rb"kernel|@inner", content := path.read_bytes()):
                 digest.update(content)
     return digest.hexdigest()
 
@@ -44,6 +47,9 @@ class _CacheFiles:
         name = f"{self._name}-{self._stamp}-{_short_hash(repr(key) + numba.__version__)}"
         return IndexDataCacheFile(self._folder, name, self._stamp)
 
+    def holds_any(self) -> bool:
+        return any(Path(self._folder).glob(f"{self._name}-{self._stamp}-*.nbc"))
+
     def load(self, key: object) -> Any:
         return self._file(key).load(key)
 
@@ -64,7 +70,7 @@ def kernel(function: Function, **options: bool) -> Function:
 
     There is no fastmath: vector and scalar code must round alike, or scores would depend on batch size.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written
         cache = FunctionCache(function)
         cache._cache_file = _CacheFiles(cache.cache_path, function)
@@ -72,6 +78,44 @@ def kernel(function: Function, **options: bool) -> Function:
     return cast(Function, compiled)
 
 
+def is_yet_to_be_cached(function: Any) -> bool:
+    """Is there a cache for this kernel, with nothing in it?"""
+    files = getattr(function._cache, "_cache_file", None)
+    return files is not None and not files.holds_any()
+
+
 def lean_kernel(function: Function) -> Function:
     """A kernel that makes no arrays. It skips reference counting, which is half the cost of a call."""
     return kernel(function, _nrt=False, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """A part of other kernels, which makes no arrays. From Python it runs uncompiled.
+
+    It has no entry from Python and no cache of its own, and so compiles in half the time of a kernel.
+    """
+    options = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
+
+
+class Pinned(functools.partial[Any]):
+    """A kernel with its first arguments bound, which skips the look-up by types: half the cost of a call.
+
+    Nothing checks that later calls have the types and layouts of the first. The caller must see to that.
+    """
+
+    _name: str
+
+    def __new__(cls, function: Any, *fixed: Any) -> Self:
+        def first_call(*arguments: Any) -> Any:
+            entry = function.compile(tuple(map(numba.typeof, arguments)))
+            pinned.__setstate__((entry, fixed, None, vars(pinned)))  # type: ignore[attr-defined]
+            return entry(*arguments)
+
+        function = pkgutil.resolve_name(function) if isinstance(function, str) else function
+        pinned = super().__new__(cls, first_call, *fixed)
+        pinned._name = f"{function.__module__}:{function.__name__}"
+        return pinned
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pinned, (self._name, *self.args)

@@ -10,7 +10,7 @@ import enum
 import numpy as np
 
 from .arrays import Floats, Ints, Words
-from .compiled import kernel
+from .compiled import inner, kernel
 
 # A position is a counter times STRIDE, so that moving on costs an addition and no multiplication.
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -24,19 +24,19 @@ class Purpose(enum.IntEnum):
     VALIDATION = 3  # learning curves
 
 
-@kernel
+@inner
 def _mix(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
-@kernel
+@inner
 def skip(position: np.uint64, draws: int) -> np.uint64:
     return position + np.uint64(draws) * STRIDE
 
 
-@kernel
+@inner
 def draw(position: np.uint64) -> np.int64:
     """A uniform integer below SCALE. An event of chance p is `draw < p * SCALE`."""
     return np.int64(_mix(position) >> np.uint64(11))

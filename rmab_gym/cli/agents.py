@@ -23,6 +23,7 @@ from ..model.load import load_scenario
 from ..theory.guide import guide_for
 from .output import show
 from .scenarios import unit_of
+from .warm_up import solver_compiling
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
@@ -126,7 +127,9 @@ def show_evaluation(
         raise InputError("--set changes the first --agent. Name one.")
     names = (specs or ["whittle", "myopic", "random"]) + (["whittle"] if plot else [])
     reports = []
-    with contextlib.redirect_stdout(sys.stderr):  # an agent's printing must not spoil the JSON
+    needs_solver_later = not control and any(scenario.track in ("known", "noisy") for scenario in scenarios)
+    # An agent's printing must not spoil the JSON.
+    with contextlib.redirect_stdout(sys.stderr), solver_compiling(needs_solver_later) as wait_for_solver:
         agents: dict[str, Agent] = {
             name: load_agent(name, **parse_settings(settings if name == names[0] else None)) for name in names
         }
@@ -142,6 +145,7 @@ def show_evaluation(
                         raise
                     notify(str(error))
             if results:
+                wait_for_solver()
                 reports.append(_report(list(results.values()), results.get("whittle")))
             if plot:
                 _plot_regret(plot, list(results.values()), results["whittle"])

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from ..base.arrays import Ints
 from ..base.compiled import lean_kernel
 from ..base.errors import InputError, unknown_name
-from ..sim.select import top_k
+from ..sim.select import as_scores, choose, row_chooser
 
 MAX_DISCRETE_ACTIONS = 1_000_000
 _MAX_TABLE_ENTRIES = 20_000_000
+_INT64: Any = np.dtype(np.int64)
 
 
 @lean_kernel
@@ -52,24 +53,35 @@ class Subsets:
             given = given[(given < 0) | (given >= len(self.table))][0]
         raise _outside(given, self.space, f"a whole number from 0 to {len(self.table) - 1}", episodes)
 
+    def decode_one(self, action: Any) -> Ints:
+        return self.decode([action], 1).ravel()
+
 
 class Scores:
     """`Box(-1, 1, (N,))`: the K highest are sensed, and ties go to the lower channel."""
 
     def __init__(self, n: int, k: int) -> None:
-        self._n, self._k = n, k
+        self._n, self._k, self._shape = n, k, (n,)
+        self._choosers = {np.dtype(kind): row_chooser(n) for kind in (np.float32, np.float64)}
         self.space: spaces.Space[Any] = spaces.Box(-1, 1, (n,), np.float32)
 
     def decode(self, actions: Any, episodes: int) -> Ints:
         """A new array of the channels, shaped (episodes, K)."""
         given = _as_array(actions)
-        if (
-            given.shape != (episodes, self._n)
-            or given.dtype.kind not in "biuf"
-            or not np.isfinite(given).all()
-        ):
-            raise _outside(given, self.space, f"{self._n} finite scores, one for each channel", episodes)
-        return top_k(given, self._k)
+        if given.shape == (episodes, self._n) and given.dtype.kind in "biuf":
+            channels = np.empty(
+                (episodes, self._k), _INT64, "F"
+            )  # so that a kernel's loops run over episodes
+            if choose(None, as_scores(given), channels):
+                return channels
+        raise _outside(given, self.space, f"{self._n} finite scores, one for each channel", episodes)
+
+    def decode_one(self, action: Any) -> Ints:
+        if type(action) is np.ndarray and action.shape == self._shape:
+            chooser, channels = self._choosers.get(action.dtype), np.empty(self._k, _INT64)
+            if chooser and chooser(np.ascontiguousarray(action), channels):
+                return channels
+        return self.decode([action], 1).ravel()
 
 
 def _as_array(actions: Any) -> NDArray[Any]:

@@ -64,7 +64,9 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
             self.scenario.process, self.scenario.horizon
         )
         self.render_mode = render_mode
-        self._simulator = Simulator(self.scenario, 1, single=True)
+        self._simulator = Simulator(
+            self.scenario, 1, single=True, is_watched=bool(render_mode or self._reward_row)
+        )
         self._film = Film(render_mode, self._simulator.hidden) if render_mode else None
         # Decoding a common action by look-up saves a third of a step.
         common: Any = self._encoding.table[:4096] if isinstance(self._encoding, Subsets) else []
@@ -93,7 +95,7 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
                 "No episode is running. Call reset() before step(), and again after truncation."
             )
         known = self._channels_of.get(action) if type(action) in _INTEGERS else None
-        channels = self._encoding.decode([action], 1)[0] if known is None else known.copy()
+        channels = self._encoding.decode_one(action) if known is None else known.copy()
         if self._film:
             self._film.record(channels)
         observation, seen = self._simulator.step(channels)

@@ -27,6 +27,8 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
     Takes that environment's arguments, and `autoreset_mode`: "NextStep", "SameStep" or "Disabled".
     """
 
+    _is_scored = False
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -46,9 +48,10 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
             check_names("autoreset_mode", [autoreset_mode], [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = MultichannelAccessEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._simulator = Simulator(self.scenario, num_envs)
-        self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self._reward_row = reward_row(reward_mode, self.scenario)
+        is_watched = bool(self._is_scored or render_mode or self._reward_row)
+        self._simulator = Simulator(self.scenario, num_envs, is_watched=is_watched)
+        self._encoding = action_encoding(action_mode, self.scenario.n, self.scenario.k)
         self.single_action_space = self._encoding.space
         self.single_observation_space = self.scenario.view.space(self.scenario.process, self.scenario.horizon)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -129,8 +132,9 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         truncated, overdue = self._ends == self._steps, self._ends < self._steps
         readings = {"channels": channels, "seen": seen}
         restarting = truncated if self.autoreset_mode == AutoresetMode.SAME_STEP else overdue
-        blank = nothing_sensed(*channels.shape)
-        shown = {key: np.where(restarting[:, None], blank[key], readings[key]) for key in readings}
+        shown = nothing_sensed(*channels.shape) if restarting.any() else readings
+        if shown is not readings and not restarting.all():
+            shown = {key: np.where(restarting[:, None], shown[key], readings[key]) for key in readings}
         infos = _masked(shown, self._all)
         if self.autoreset_mode == AutoresetMode.SAME_STEP:
             final = np.full(self.num_envs, None, object)
@@ -155,5 +159,5 @@ def _masked(readings: dict[str, Any], mask: Bools) -> dict[str, Any]:
     """Infos as Gymnasium batches them: zeros and a false `_key` where an environment has none."""
     infos: dict[str, Any] = {}
     for key, values in readings.items() if mask.any() else ():
-        infos |= {key: values * mask[:, None], f"_{key}": mask.copy()}
+        infos |= {key: values if mask.all() else values * mask[:, None], f"_{key}": mask.copy()}
     return infos

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import lean_kernel
 from ..base.errors import InputError, NotApplicable
 from ..base.streams import Purpose
 from ..base.threads import in_threads, spans, thread_count
@@ -105,10 +105,13 @@ def _play_general(agent: Agent, episodes: Episodes, advance: Advance) -> Tally:
     agent.batch = Batch(replace(episodes, purpose=Purpose.AGENT).positions())
     agent.reset(agent.batch)
     observe = _eyes_of(agent, scenario, simulator)
+    listens = getattr(agent.observe, "__func__", None) is not Agent.observe
+    last_used = np.empty(scenario.n, np.int64)
     for _ in range(scenario.horizon):
-        channels = _checked(agent.act(observe()), size, scenario)
+        channels = _checked(agent.act(observe()), size, scenario, last_used)
         _, seen = tally.step(simulator, channels)
-        agent.observe(channels, seen)
+        if listens:
+            agent.observe(channels, np.ascontiguousarray(seen))
         advance(size)
     return tally
 
@@ -121,19 +124,21 @@ def _eyes_of(agent: Agent, scenario: Scenario, simulator: Simulator) -> Callable
     return lambda: simulator.observe(np.float64)
 
 
-@kernel
-def _first_fault(channels: Ints, n: int) -> int:
-    """The first row with a channel out of range or repeated, or -1."""
-    last_used = np.full(n, -1)
+@lean_kernel
+def _first_fault(channels: Ints, last_used: Ints) -> int:
+    """The first row with a channel out of range or repeated, or -1. `last_used` is room for N numbers."""
+    for channel in range(len(last_used)):
+        last_used[channel] = -1
     for e in range(len(channels)):
-        for channel in channels[e]:
-            if not 0 <= channel < n or last_used[channel] == e:
+        for at in range(channels.shape[1]):
+            place = np.uint64(channels[e, at])  # negative numbers become huge
+            if place >= np.uint64(len(last_used)) or last_used[place] == e:
                 return e
-            last_used[channel] = e
+            last_used[place] = e
     return -1
 
 
-def _checked(chosen: Any, episodes: int, scenario: Scenario) -> Ints:
+def _checked(chosen: Any, episodes: int, scenario: Scenario, last_used: Ints) -> Ints:
     n, k = scenario.n, scenario.k
     try:
         given = np.asarray(chosen)
@@ -149,7 +154,7 @@ def _checked(chosen: Any, episodes: int, scenario: Scenario) -> Ints:
     if given.dtype.kind not in "iu":
         raise InputError(f"act() returned {given.dtype} values. Return channel numbers as integers.")
     channels = given.astype(np.int64, order="C").reshape(episodes, k)
-    if (e := _first_fault(channels, n)) >= 0:
+    if (e := _first_fault(channels, last_used)) >= 0:
         row = channels[e].tolist()
         fault = "a repeated channel" if 0 <= min(row) <= max(row) < n else "a channel out of range"
         raise InputError(

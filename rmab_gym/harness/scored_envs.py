@@ -24,6 +24,8 @@ class ScoredEnvs(MultichannelAccessVectorEnv):
     They all end in the same step. An automatic reset after that leads into episodes that are not scored.
     """
 
+    _is_scored = True
+
     def __init__(self, episodes: Episodes, **options: Any) -> None:
         super().__init__(episodes.size, episodes.scenario, **options)
         self._scored, self._tally = episodes, Tally(episodes)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Observations, Words
+from ..base.compiled import lean_kernel
 from ..base.streams import Purpose, starts_under_seed
 from ..model.scenario import Scenario
 from ..processes.process import Channels
@@ -51,6 +52,13 @@ class Scores(NamedTuple):
     given_away: Floats | None  # against the best choices, where the bracket is loose
 
 
+@lean_kernel
+def _add_weighted(totals: Floats, weight: float, rewards: Floats) -> None:
+    for row in range(len(rewards)):
+        for e in range(rewards.shape[1]):
+            totals[row, e] += weight * rewards[row, e]
+
+
 class Tally:
     """The running totals of a batch of episodes."""
 
@@ -88,7 +96,7 @@ class Tally:
             if self._solved and self.slots % self._stride == 0:
                 self._totals[5] += weight * self._stride * self._solved.given_away(beliefs, channels)
         outcome = simulator.step(channels)
-        self._totals[:2] += weight * simulator.rewards
+        _add_weighted(self._totals, weight, simulator.rewards)
         if self._values:
             gains, first_value, last_outlook = self._totals[2:5]
             gains += weight * (chosen - before)

@@ -73,7 +73,13 @@ class _DrawnChannels(Channels):
     def __init__(self, process: Drawn, setting: Setting) -> None:
         super().__init__(process, setting)
         self._prior = process.prior
-        self._ranges = np.array([process.prior.p01, process.prior.p11])
+        ranges, is_due = (
+            np.array([process.prior.p01, process.prior.p11]),
+            np.zeros(setting.episodes, np.bool_),
+        )
+        self._redraw = self.bound(_redraw, self.model, self.positions, ranges, process.prior.redraw, is_due)
+        if process.prior.redraw:
+            self._play_as_drawn, self._play = self._play, self._play_and_redraw
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         p01, p11 = (
@@ -83,23 +89,25 @@ class _DrawnChannels(Channels):
         self.model[:, :, which] = p01, p11
         self.begin(positions, which, stationary_belief(p01, p11))
 
-    def step(self, channels: Ints) -> tuple[Observations, Bools]:
-        outcome = super().step(channels)
-        if self._prior.redraw:
-            _redraw(self.model, self.positions, self._ranges, self._prior.redraw)
-        return outcome
+    def _play_and_redraw(self, channels: Ints, seen: Bools, beliefs: Observations) -> None:
+        self._play_as_drawn(channels, seen, beliefs)
+        self._redraw()
 
 
 @lean_kernel
-def _redraw(model: Floats, positions: Words, ranges: Floats, chance: float) -> None:
+def _redraw(model: Floats, positions: Words, ranges: Floats, chance: float, is_due: Bools) -> None:
     """This adds 3N draws to a slot: N for whether, and N for each parameter."""
     _, n, episodes = model.shape
-    for channel in range(n):
+    for e in range(episodes):
+        is_due[e] = False
+    for channel in range(n):  # vector code finds the few episodes that redraw any channel
         for e in range(episodes):
+            is_due[e] |= draw(skip(positions[e], channel)) < chance * SCALE
+    for e in range(episodes):
+        for channel in range(n if is_due[e] else 0):
             if draw(skip(positions[e], channel)) < chance * SCALE:
                 for which in range(2):
                     low, high = ranges[which, 0], ranges[which, 1]
                     uniform = draw(skip(positions[e], (1 + which) * n + channel)) / SCALE
                     model[which, channel, e] = low + (high - low) * uniform
-    for e in range(episodes):
         positions[e] = skip(positions[e], 3 * n)

@@ -11,10 +11,11 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..base.compiled import lean_kernel
+from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Sets, Signs, Words
+from ..base.compiled import inner, lean_kernel
 from ..base.streams import SCALE, draw, skip
-from .belief import advance, posterior
+from .belief import advance, after_bad_reading
+from .sensing import sense
 
 
 def _at(parameter: Any, e: int) -> float:
@@ -22,7 +23,7 @@ def _at(parameter: Any, e: int) -> float:
     return float(parameter[e] if np.ndim(parameter) else parameter)
 
 
-@overload(_at)
+@overload(_at, jit_options={"no_cfunc_wrapper": True})
 def _compile_at(parameter, e):  # type: ignore[no-untyped-def]
     if isinstance(parameter, types.Array):
         return lambda parameter, e: parameter[e]
@@ -30,6 +31,18 @@ def _compile_at(parameter, e):  # type: ignore[no-untyped-def]
 
 
 @lean_kernel
+def draw_first(good: Bits, positions: Words, belief: Floats) -> None:
+    """`belief` has one column, or one for each episode."""
+    n, episodes = good.shape
+    for channel in range(n):
+        for e in range(episodes):
+            chance = belief[channel, e] if belief.shape[1] > 1 else belief[channel, 0]
+            good[channel, e] = draw(skip(positions[e], channel)) < chance * SCALE
+    for e in range(episodes):
+        positions[e] = skip(positions[e], n)
+
+
+@inner
 def move(good: Bits, positions: Words, model: Floats, channels: Ints | None) -> None:
     """Draw the next states. The rows of `good` are `channels`, or all channels if that is None.
 
@@ -48,83 +61,42 @@ def move(good: Bits, positions: Words, model: Floats, channels: Ints | None) -> 
         positions[e] = skip(positions[e], 2 * n)
 
 
-@lean_kernel
-def _propagate(belief: Floats, model: Floats, observations: Observations) -> None:
-    """Carry the beliefs over to the next slot, and copy them to `observations`."""
+@inner
+def _follow(belief: Floats, model: Floats, sensing_error: float, signs: Signs, shown: Observations) -> None:
     n, episodes = belief.shape
     for channel in range(n):
         p01, p11 = model[0, channel], model[1, channel]
         for e in range(episodes):
-            later = advance(belief[channel, e], _at(p01, e), _at(p11, e))
-            belief[channel, e] = observations[channel, e] = later
+            known, sign = belief[channel, e], signs[channel, e]
+            if_bad = after_bad_reading(known, sensing_error)
+            known = 1.0 if sign > 0 else if_bad if sign < 0 else known
+            belief[channel, e] = shown[channel, e] = advance(known, _at(p01, e), _at(p11, e))
 
 
 @lean_kernel
-def _sense(
-    good: Bits,
-    belief: Floats,
-    positions: Words,
-    rates: Floats,
-    sensing_error: float,
-    channels: Ints,
-    seen: Bools,
-    rewards: Floats,
-) -> None:
-    for at in range(channels.shape[1]):
-        for e in range(len(channels)):
-            channel = np.uint64(channels[e, at])  # an unsigned index skips the check for wrapping
-            reading, before, rate = good[channel, e] != 0, belief[channel, e], rates[channel]
-            if sensing_error > 0.0:
-                reading &= draw(skip(positions[e], len(good) + channels[e, at])) >= sensing_error * SCALE
-            realised, expected = rate * reading, rate * before * (1.0 - sensing_error)
-            if at:
-                realised, expected = rewards[0, e] + realised, rewards[1, e] + expected
-            seen[e, at], rewards[0, e], rewards[1, e] = reading, realised, expected
-            belief[channel, e] = posterior(before, reading, sensing_error)
-
-
-@lean_kernel
-def follow(
-    belief: Floats,
-    model: Floats,
-    sensing_error: float,
-    channels: Ints,
-    seen: Bools,
-    observations: Observations,
-) -> None:
-    """Update beliefs that are held under another model than the true one."""
-    by_episode = len(belief[0]), channels.shape[-1]
-    chosen, readings = channels.reshape(by_episode), seen.reshape(by_episode)
-    for at in range(chosen.shape[1]):
-        for e in range(len(chosen)):
-            channel = np.uint64(chosen[e, at])
-            belief[channel, e] = posterior(belief[channel, e], readings[e, at], sensing_error)
-    _propagate(belief, model, observations.reshape(belief.shape))
+def follow(belief: Floats, model: Floats, sensing_error: float, signs: Signs, shown: Observations) -> None:
+    """Bayes' rule for the readings, and then a slot under `model`. `shown` gets a copy of the beliefs."""
+    _follow(belief, model, sensing_error, signs, shown.reshape(belief.shape))
 
 
 @lean_kernel
 def step(
     good: Bits,
     belief: Floats,
+    signs: Signs,
     positions: Words,
-    model: Floats,
     rates: Floats,
     sensing_error: float,
+    rewards: Floats,
+    sets: Sets | None,
+    model: Floats,
+    believed: Floats,
     channels: Ints,
     seen: Bools,
-    rewards: Floats,
-    observations: Observations,
+    shown: Observations,
 ) -> None:
-    """One slot: sense `channels`, shaped (episodes, K), then move on.
-
-    Fills `seen`, `observations` and `rewards`, whose two rows are the realised and the expected reward.
-    A single episode may leave out the episode axis of `channels`, `seen` and `observations`.
-    """
-    by_episode = len(positions), channels.shape[-1]
-    chosen, readings = channels.reshape(by_episode), seen.reshape(by_episode)
-    if sensing_error == 0.0:  # given a constant, the compiler drops the branches for errors
-        _sense(good, belief, positions, rates, 0.0, chosen, readings, rewards)
-    else:
-        _sense(good, belief, positions, rates, sensing_error, chosen, readings, rewards)
-    _propagate(belief, model, observations.reshape(belief.shape))
+    """One slot: `sense`, `follow` under the model `believed` unless `shown` is empty, and `move`."""
+    sense(good, belief, signs, positions, rates, sensing_error, rewards, sets, channels, seen)
+    if shown.size:
+        _follow(belief, believed, sensing_error, signs, shown.reshape(belief.shape))
     move(good, positions, model, None)

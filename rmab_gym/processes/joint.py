@@ -9,11 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..base.compiled import lean_kernel
+from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Sets, Signs, Words
+from ..base.compiled import inner, lean_kernel
 from ..base.streams import SCALE, draw, skip, take_uniforms
 from .hidden_chain import Entries, HiddenChain, normalised, parse_hidden_chain
 from .process import Channels, Process, Setting, Which, first_states, hash_part
+from .sensing import sense
 
 _NEGLIGIBLE = 1e-200  # smaller chances become 0, before they become slow subnormal floats
 
@@ -54,18 +55,29 @@ class JointChannels(Channels):
     def __init__(self, process: Joint, setting: Setting) -> None:
         super().__init__(process, setting)
         chain = process.joint
-        self._moves, self._good, self._emissions = (
-            normalised(chain.moves),
-            chain.good.copy(),
-            Entries.of(chain.good),
-        )
-        self._first_move = np.searchsorted(chain.moves.rows, np.arange(len(chain.good) + 1))
+        moves, emissions, self._good = normalised(chain.moves), Entries.of(chain.good), chain.good.copy()
         self._initial = chain.initial / np.cumsum(chain.initial)[-1]
-        self._first_beliefs = np.zeros((process.n, 1))
-        _beliefs_of(self._initial[:, None].copy(), *self._emissions, self._first_beliefs)
+        first_beliefs = np.bincount(
+            emissions.columns, self._initial[emissions.rows] * emissions.values, process.n
+        )
+        self._first_beliefs = first_beliefs.clip(0, 1)[:, None]
         self.states = np.zeros(setting.episodes, np.int64)
         self.filter = np.zeros((len(chain.good), setting.episodes))
-        self._work = np.zeros((len(chain.good) + 1, setting.episodes))
+        first_move = np.searchsorted(moves.rows, np.arange(len(chain.good) + 1))
+        self._sense_and_move = self.with_sensing(
+            _sense_and_move,
+            self.states,
+            first_move,
+            moves.columns,
+            moves.values,
+            self._good,
+            _sure_sets(chain.good),
+        )
+        work = np.zeros((len(chain.good) + 1, setting.episodes))
+        self._update_filter = self.bound(
+            _filter, self.filter, self._good, self.sensing_error, work, *moves, *emissions, self.belief
+        )
+        self._play = self._play_jointly
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         possible = np.flatnonzero(self._initial)
@@ -79,69 +91,40 @@ class JointChannels(Channels):
     def summary(self) -> Floats:
         return self.filter.T
 
-    def step(self, channels: Ints) -> tuple[Observations, Bools]:
-        seen = np.empty(channels.shape, np.bool_)
-        by_episode = len(self.states), -1
-        chosen, readings = channels.reshape(by_episode), seen.reshape(by_episode)
-        _sense(
-            self.good,
-            self.belief,
-            self.positions,
-            self.rates,
-            self.sensing_error,
-            chosen,
-            readings,
-            self.rewards,
-        )
-        _condition(self.filter, self._good, self.sensing_error, chosen, readings, self._work)
-        _predict(self.filter, *self._moves, self._work)
-        _beliefs_of(self.filter, *self._emissions, self.belief)
-        _move(self.states, self.good, self.positions, self._first_move, *self._moves[1:], self._good)
-        return self.belief.astype(np.float32).reshape(self._beliefs_shape).T, seen
+    def _play_jointly(self, channels: Ints, seen: Bools, beliefs: Observations) -> None:
+        self._sense_and_move(channels, seen)
+        if self._keeps_beliefs:
+            self._update_filter(channels, seen, beliefs)
 
 
-@lean_kernel
-def _sense(
-    good: Bits,
-    belief: Floats,
-    positions: Words,
-    rates: Floats,
-    sensing_error: float,
-    channels: Ints,
-    seen: Bools,
-    rewards: Floats,
-) -> None:
-    for e in range(len(channels)):
-        realised = expected = 0.0
-        for at in range(channels.shape[1]):
-            channel = channels[e, at]
-            missed = draw(skip(positions[e], len(good) + channel)) < sensing_error * SCALE
-            seen[e, at] = good[channel, e] != 0 and not missed
-            realised += rates[channel] * seen[e, at]
-            expected += rates[channel] * belief[channel, e] * (1.0 - sensing_error)
-        rewards[0, e], rewards[1, e] = realised, expected
+def _sure_sets(good: Floats) -> Words | None:
+    """Each state's good channels as bits, if the state leaves no doubt and there are few enough."""
+    if good.shape[1] > 64 or not np.isin(good, (0, 1)).all():
+        return None
+    return np.asarray(good.astype(np.uint64) @ (1 << np.arange(good.shape[1], dtype=np.uint64)))
 
 
-@lean_kernel
+@inner
 def _condition(
     chances: Floats, good: Floats, sensing_error: float, channels: Ints, seen: Bools, work: Floats
 ) -> None:
     """Bayes' rule, one reading at a time, so that a product of many cannot underflow."""
     states, episodes = chances.shape
     totals = work[states]
-    for at in range(channels.shape[1]):
-        totals[:] = 0.0
+    for at in range(len(channels)):
+        for e in range(episodes):
+            totals[e] = 0.0
         for state in range(states):
             for e in range(episodes):
-                reads_good = good[state, np.uint64(channels[e, at])] * (1.0 - sensing_error)
-                work[state, e] = chances[state, e] * (reads_good if seen[e, at] else 1.0 - reads_good)
+                reads_good = good[state, np.uint64(channels[at, e])] * (1.0 - sensing_error)
+                work[state, e] = chances[state, e] * (reads_good if seen[at, e] else 1.0 - reads_good)
                 totals[e] += work[state, e]
         for e in range(episodes):
             if not totals[e] > _NEGLIGIBLE:  # rounding has ruled the true state out, so start afresh
                 totals[e] = 0.0
                 for state in range(states):
-                    reads_good = good[state, channels[e, at]] * (1.0 - sensing_error)
-                    work[state, e] = (reads_good if seen[e, at] else 1.0 - reads_good) + _NEGLIGIBLE
+                    reads_good = good[state, channels[at, e]] * (1.0 - sensing_error)
+                    work[state, e] = (reads_good if seen[at, e] else 1.0 - reads_good) + _NEGLIGIBLE
                     totals[e] += work[state, e]
             totals[e] = 1.0 / totals[e]
         for state in range(states):
@@ -150,7 +133,7 @@ def _condition(
                 chances[state, e] = chance if chance > _NEGLIGIBLE else 0.0
 
 
-@lean_kernel
+@inner
 def _product(vectors: Floats, rows: Ints, columns: Ints, values: Floats, out: Floats) -> None:
     """Each episode's vector times a sparse matrix."""
     for row in range(len(out)):
@@ -163,44 +146,73 @@ def _product(vectors: Floats, rows: Ints, columns: Ints, values: Floats, out: Fl
 
 
 @lean_kernel
-def _copy_chances(source: Floats, out: Floats) -> None:
-    """Rounding may take a sum of chances just past 1."""
-    for row in range(len(out)):
-        for e in range(out.shape[1]):
-            out[row, e] = min(source[row, e], 1.0)
-
-
-@lean_kernel
-def _predict(chances: Floats, origins: Ints, targets: Ints, values: Floats, work: Floats) -> None:
-    _product(chances, origins, targets, values, work)
-    _copy_chances(work, chances)
-
-
-@lean_kernel
-def _beliefs_of(chances: Floats, states: Ints, channels: Ints, values: Floats, belief: Floats) -> None:
-    _product(chances, states, channels, values, belief)
-    _copy_chances(belief, belief)
-
-
-@lean_kernel
-def _move(
+def _filter(
+    chances: Floats,
+    good: Floats,
+    sensing_error: float,
+    work: Floats,
+    origins: Ints,
+    targets: Ints,
+    move_chances: Floats,
     states: Ints,
+    emitted: Ints,
+    good_chances: Floats,
+    belief: Floats,
+    channels: Ints,
+    seen: Bools,
+    shown: Observations,
+) -> None:
+    """Condition on the readings, predict the next state, and derive each channel's belief."""
+    n, episodes = belief.shape
+    copy = shown.reshape(belief.shape)
+    chosen = channels.T if channels.ndim == 2 else channels.reshape(len(channels), 1)
+    found = seen.T if seen.ndim == 2 else seen.reshape(len(seen), 1)
+    _condition(chances, good, sensing_error, chosen, found, work)
+    _product(chances, origins, targets, move_chances, work)
+    for state in range(len(chances)):
+        for e in range(episodes):
+            chances[state, e] = min(work[state, e], 1.0)  # rounding may take a sum just past 1
+    _product(chances, states, emitted, good_chances, belief)
+    for channel in range(n):
+        for e in range(episodes):
+            belief[channel, e] = copy[channel, e] = min(belief[channel, e], 1.0)
+
+
+@lean_kernel
+def _sense_and_move(
     good: Bits,
+    belief: Floats,
+    signs: Signs,
     positions: Words,
+    rates: Floats,
+    sensing_error: float,
+    rewards: Floats,
+    sets: Sets | None,
+    states: Ints,
     first_move: Ints,
     targets: Ints,
     chances: Floats,
     good_chance: Floats,
+    sure_sets: Words | None,
+    channels: Ints,
+    seen: Bools,
 ) -> None:
     """A slot owns 2N + 1 draws: N for the channels, N for sensing errors and one for the hidden state."""
-    n = len(good)
-    for e in range(len(states)):
-        move, last = first_move[states[e]], first_move[states[e] + 1] - 1
-        left = draw(skip(positions[e], 2 * n)) / SCALE - chances[move]
-        while left >= 0.0 and move < last:
-            move += 1
-            left -= chances[move]
-        states[e] = targets[move]
-        for channel in range(n):
-            good[channel, e] = draw(skip(positions[e], channel)) < good_chance[states[e], channel] * SCALE
+    sense(good, belief, signs, positions, rates, sensing_error, rewards, sets, channels, seen)
+    n, episodes = good.shape
+    for e in range(episodes):
+        move, last = np.uint64(first_move[states[e]]), np.uint64(first_move[states[e] + 1] - 1)
+        left, passed = draw(skip(positions[e], 2 * n)) / SCALE, np.uint64(0)
+        for each in range(move, last):  # without a branch, which could not be predicted
+            left -= chances[each]
+            passed += np.uint64(left >= 0.0)
+        states[e] = targets[move + passed]
+    for channel in range(n):
+        for e in range(episodes):
+            if sure_sets is not None:
+                good[channel, e] = sure_sets[np.uint64(states[e])] >> np.uint64(channel) & np.uint64(1)
+            else:
+                chance = good_chance[np.uint64(states[e]), channel]
+                good[channel, e] = draw(skip(positions[e], channel)) < chance * SCALE
+    for e in range(episodes):
         positions[e] = skip(positions[e], 2 * n + 1)

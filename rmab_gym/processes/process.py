@@ -1,7 +1,8 @@
 """What every process provides: its parameters, and their state in a batch of episodes."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -9,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
+from ..base.compiled import Pinned
 from ..base.errors import whole_number
-from ..base.streams import take_uniforms
 from . import dynamics
+from .sensing import room_for_sets
 
 MAX_CHANNELS = 1_000_000
 MAX_HORIZON = 10**12  # keeps an episode inside its random stream, up to 2 million draws a slot
@@ -37,6 +39,8 @@ class Setting(NamedTuple):
     horizon: int
     episodes: int
     single: bool  # one episode, whose arrays in `step` have no episode axis
+    shows_beliefs: bool  # the view needs what agents believe
+    is_watched: bool  # something needs the true beliefs or the expected rewards; if not, they are left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +97,9 @@ def hash_part(label: str, values: ArrayLike) -> bytes:
 
 def first_states(positions: Words, belief: Floats) -> Bits:
     """Draw the states of slot 0, shaped (channels, episodes), from beliefs that broadcast to that."""
-    return np.ascontiguousarray(belief > take_uniforms(positions, len(belief)).T).view(np.uint8)
+    good = np.empty((len(belief), len(positions)), np.uint8)
+    dynamics.draw_first(good, positions, np.array(belief, np.float64, order="C"))
+    return good
 
 
 class Channels:
@@ -103,8 +109,9 @@ class Channels:
         good: The states, shaped (channels, episodes).
         belief: The true chance of each to be good, given what has been read.
         stated_belief: The same for an agent that trusts the stated chains.
+        signs: The last slot's readings: +1 for good, -1 for bad and 0 for a channel not sensed.
         model: p01 and p11, shaped (2, channels), or (2, channels, episodes) where episodes differ.
-        rewards: The realised and the expected reward of the last slot, shaped (2, episodes).
+        rewards: The last slot's realised reward, and below it the expected one if the batch is watched.
     """
 
     def __init__(self, process: Process, setting: Setting) -> None:
@@ -113,10 +120,26 @@ class Channels:
         self.good = np.zeros((process.n, episodes), np.uint8)
         self.belief = self.stated_belief = np.zeros((process.n, episodes))
         self.model = np.stack(self.stated[:2]) if self.stated else np.zeros((2, process.n, episodes))
+        self.signs = np.zeros((process.n, episodes), np.int8)
         self.positions = np.zeros(episodes, np.uint64)
-        self.rewards = np.zeros((2, episodes))
+        self.rewards = np.zeros((2 if setting.is_watched else 1, episodes))
+        self._keeps_beliefs = setting.shows_beliefs or setting.is_watched
+        self._no_beliefs = np.empty(0 if setting.single else (0, 0), np.float32)
         self._seen_shape = setting.k if setting.single else (episodes, setting.k)
         self._beliefs_shape = process.n if setting.single else (process.n, episodes)
+        self._play: Callable[[Ints, Bools, Observations], None]
+        self._play = self.with_sensing(dynamics.step, self.model, self.model)
+
+    def bound(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
+        """A kernel with its first arguments. The arrays of a single episode always have one layout."""
+        return Pinned(kernel, *fixed) if self.setting.single else functools.partial(kernel, *fixed)
+
+    def with_sensing(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
+        """The same for a kernel whose first arguments are those of `sense`."""
+        n, episodes = self.good.shape
+        sets = None if self.setting.single else room_for_sets(n, self.setting.k, episodes)
+        state = self.good, self.belief, self.signs, self.positions
+        return self.bound(kernel, *state, self.rates, self.sensing_error, self.rewards, sets, *fixed)
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         """Start some episodes at these positions of the random stream, which it may overwrite.
@@ -133,11 +156,9 @@ class Channels:
 
     def step(self, channels: Ints) -> tuple[Observations, Bools]:
         """Sense `channels`, which must be valid. Returns new arrays of stated beliefs and readings."""
-        seen, beliefs = np.empty(self._seen_shape, _BOOL), np.empty(self._beliefs_shape, _FLOAT32)
-        dynamics.step(
-            self.good, self.belief, self.positions, self.model, self.rates, self.sensing_error,
-            channels, seen, self.rewards, beliefs,
-        )  # fmt: skip
+        seen = np.empty(self._seen_shape, _BOOL, "F")
+        beliefs = np.empty(self._beliefs_shape, _FLOAT32) if self._keeps_beliefs else self._no_beliefs
+        self._play(channels, seen, beliefs)
         return beliefs.T, seen
 
     @property

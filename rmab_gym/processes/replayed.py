@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base.arrays import Bits, Bools, Ints, Observations, Words
+from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
+from ..base.compiled import lean_kernel
 from ..base.errors import InputError, checked_table, real_number, whole_number
 from ..base.streams import take_uniforms
 from ..files.trace_table import TraceOptions
@@ -121,6 +122,8 @@ class _ReplayedChannels(Channels):
     def __init__(self, process: Replayed, setting: Setting) -> None:
         super().__init__(process, setting)
         self._trace, self._rows = process.trace, np.zeros(setting.episodes, np.int64)
+        self._show_rows = self.bound(_show_rows, self._trace.states, self._rows, self.good, self.rewards)
+        self._play_as_stated, self._play = self._play, self._play_and_show
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         super().reset(positions, which, held_out)
@@ -129,14 +132,19 @@ class _ReplayedChannels(Channels):
             self._rows[which] = take_uniforms(positions, 1)[:, 0] * (split - horizon + 1)
         else:
             self._rows[which] = split + horizon * held_out
-        self._show_rows()
+        self._show_rows(0)
 
-    def step(self, channels: Ints) -> tuple[Observations, Bools]:
-        beliefs, seen = super().step(channels)
-        self.rewards[1] = self.rewards[0]  # there is no true belief to take an expectation under
-        self._rows += 1
-        self._show_rows()
-        return beliefs, seen
+    def _play_and_show(self, channels: Ints, seen: Bools, beliefs: Observations) -> None:
+        self._play_as_stated(channels, seen, beliefs)
+        self._show_rows(1)
 
-    def _show_rows(self) -> None:
-        self.good[:] = self._trace.states.take(self._rows, axis=0, mode="clip").T
+
+@lean_kernel
+def _show_rows(states: Bits, rows: Ints, good: Bits, rewards: Floats, onward: int) -> None:
+    """Move `onward` in the trace, and take the states from there."""
+    for e in range(len(rows)):
+        rows[e] = min(rows[e] + onward, len(states) - 1)
+        rewards[len(rewards) - 1, e] = rewards[0, e]  # there is no true belief to take an expectation under
+    for channel in range(len(good)):
+        for e in range(len(rows)):
+            good[channel, e] = states[np.uint64(rows[e]), channel]

@@ -81,7 +81,12 @@ class _ScheduledChannels(Channels):
         self._steps, self._next_due = 0, 0  # counts of this batch's steps, so most steps compare two ints
         self._started = np.zeros(setting.episodes, np.int64)
         self.model = np.zeros((2, process.n, setting.episodes))
-        self.stated_belief = self.belief.copy()
+        # Unwatched, it needs no true beliefs, and the stated ones take their place.
+        believed = self.model if setting.is_watched else self._stated_model
+        self._play_as_is = self.with_sensing(dynamics.step, self.model, believed)
+        self._play = self._play_and_change
+        if setting.is_watched:
+            self.stated_belief = self.belief.copy()
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         super().reset(positions, which, held_out)
@@ -89,13 +94,13 @@ class _ScheduledChannels(Channels):
         self._started[which] = self._steps
         self._apply_due_changes()
 
-    def step(self, channels: Ints) -> tuple[Observations, Bools]:
-        beliefs, seen = super().step(channels)
-        dynamics.follow(self.stated_belief, self._stated_model, self.sensing_error, channels, seen, beliefs.T)
+    def _play_and_change(self, channels: Ints, seen: Bools, beliefs: Observations) -> None:
+        self._play_as_is(channels, seen, beliefs)
+        if self.stated_belief is not self.belief:
+            dynamics.follow(self.stated_belief, self._stated_model, self.sensing_error, self.signs, beliefs)
         self._steps += 1
         if self._steps >= self._next_due:
             self._apply_due_changes()
-        return beliefs, seen
 
     def _apply_due_changes(self) -> None:
         slots = self._steps - self._started

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Bits, Floats, Ints, Words
-from ..base.compiled import kernel, lean_kernel
+from ..base.compiled import inner, lean_kernel
 from ..model.scenario import Scenario
 from ..processes.belief import unsensed_path
 from ..processes.dynamics import move
@@ -42,7 +42,7 @@ class RankTable(NamedTuple):
     first: Ranks
 
 
-@kernel
+@lean_kernel
 def _list_beliefs(
     origins: Floats, horizon: int, belief: Floats, channel: Ints, following: Ints, starts: Ints
 ) -> int:
@@ -99,10 +99,11 @@ def rank_beliefs(beliefs: Beliefs, scenario: Scenario, scores: Floats, ties: Flo
     )
 
 
-@lean_kernel
+@inner
 def _keep_from(ranks: Ranks, floor: Ranks, kept: Ranks, count: Ranks) -> None:
     """Move each episode's ranks of at least `floor` to the top rows of `kept`, in order, and count them."""
-    count[:] = 0
+    for e in range(len(floor)):
+        count[e] = 0
     for row in range(len(ranks)):
         for e in range(len(floor)):
             rank = ranks[row, e]
@@ -110,10 +111,11 @@ def _keep_from(ranks: Ranks, floor: Ranks, kept: Ranks, count: Ranks) -> None:
             count[e] += rank >= floor[e]
 
 
-@lean_kernel
+@inner
 def _kth_highest(ranks: Ranks, rank_count: int, k: int, cut: Ranks, trial: Ranks, count: Ranks) -> None:
     """Found bit by bit, by counting: there are no branches, and all episodes go at once."""
-    cut[:] = 0
+    for e in range(len(cut)):
+        cut[e] = 0
     bit = 1
     while 2 * bit < rank_count:
         bit *= 2
@@ -128,7 +130,7 @@ def _kth_highest(ranks: Ranks, rank_count: int, k: int, cut: Ranks, trial: Ranks
         bit //= 2
 
 
-@kernel
+@inner
 def _highest_ranks(ranks: Ranks, rank_count: int, k: int, chosen: Ranks, work: Ranks, margin: int) -> int:
     """Put the K highest ranks, in order of channel, into the top rows of `chosen`. Returns the next margin.
 
@@ -141,18 +143,22 @@ def _highest_ranks(ranks: Ranks, rank_count: int, k: int, chosen: Ranks, work: R
             for e in range(len(cut)):
                 floor[e] = max(cut[e] - margin, 0)
             _keep_from(ranks, floor, chosen, count)
-            if count.min() >= k:
+            fewest, most = len(ranks), 0
+            for e in range(len(cut)):
+                fewest, most = min(fewest, count[e]), max(most, count[e])
+            if fewest >= k:
                 break
             margin *= 2
-        contenders = chosen[: count.max()]
+        contenders = chosen[:most]
         for e in range(len(cut)):
-            contenders[count[e] :, e] = 0
+            for row in range(count[e], most):
+                contenders[row, e] = 0
     _kth_highest(contenders, rank_count, k, cut, floor, count)
     _keep_from(contenders, cut, chosen, count)
     return margin - margin // 64
 
 
-@lean_kernel
+@inner
 def _highest_rank(ranks: Ranks, highest: Ranks) -> None:
     for e in range(len(highest)):
         highest[e] = ranks[0, e]
@@ -161,10 +167,10 @@ def _highest_rank(ranks: Ranks, highest: Ranks) -> None:
             highest[e] = max(highest[e], ranks[channel, e])
 
 
-@lean_kernel
-def _sense(table: RankTable, chosen: Ranks, good: Bits, ranks: Ranks, rewards: Floats) -> None:
+@inner
+def _sense(table: RankTable, chosen: Ranks, k: int, good: Bits, ranks: Ranks, rewards: Floats) -> None:
     just_read = len(table.row)
-    for at in range(len(chosen)):
+    for at in range(k):
         for e in range(chosen.shape[1]):
             rank = chosen[at, e]
             row = table.row[rank]
@@ -176,13 +182,13 @@ def _sense(table: RankTable, chosen: Ranks, good: Bits, ranks: Ranks, rewards: F
             ranks[row, e] = just_read + 2 * row + reading
 
 
-@lean_kernel
+@inner
 def _follow(following: Ranks, ranks: Ranks) -> None:
-    for at in range(len(ranks)):
-        ranks[at] = following[ranks[at]]
+    for row in range(len(ranks)):
+        for e in range(ranks.shape[1]):
+            ranks[row, e] = following[ranks[row, e]]
 
 
-@kernel
 def run_slots(
     table: RankTable,
     ranks: Ranks,
@@ -199,20 +205,38 @@ def run_slots(
     `curve`, unless empty, gets each slot's expected reward summed over the episodes.
     """
     n, episodes = ranks.shape
-    chosen, work = np.empty((n + 1 if k > 1 else 1, episodes), np.uint32), np.zeros((3, episodes), np.uint32)
+    chosen, rewards = np.empty((n + 1 if k > 1 else 1, episodes), np.uint32), np.empty((2, episodes))
+    work = np.zeros((3, episodes), np.uint32) if k > 1 else None  # None spares compiling the search
+    _run_slots(table, ranks, good, positions, model, k, weights, returns, curve, chosen, rewards, work)
+
+
+@lean_kernel
+def _run_slots(
+    table: RankTable,
+    ranks: Ranks,
+    good: Bits,
+    positions: Words,
+    model: Floats,
+    k: int,
+    weights: Floats,
+    returns: Floats,
+    curve: Floats,
+    chosen: Ranks,
+    rewards: Floats,
+    work: Ranks | None,
+) -> None:
     margin = 1 + len(table.row) // 16
-    rewards = np.empty((2, episodes))
     for slot in range(len(weights)):
-        if k == 1:
+        if work is None:
             _highest_rank(ranks, chosen[0])
-        else:
+        if work is not None:
             margin = _highest_ranks(ranks, len(table.row), k, chosen, work, margin)
-        _sense(table, chosen[:k], good, ranks, rewards)
-        if len(curve):
-            curve[slot] = rewards[1].sum()
+        _sense(table, chosen, k, good, ranks, rewards)
         weight = weights[slot]
         for kind in range(2):
-            for e in range(episodes):
+            for e in range(len(positions)):
                 returns[kind, e] += weight * rewards[kind, e]
+        for e in range(len(positions) if len(curve) else 0):
+            curve[slot] += rewards[1, e]
         move(good, positions, model, table.channels)
-        _follow(table.following, ranks.reshape(n * episodes))
+        _follow(table.following, ranks)

@@ -16,7 +16,10 @@ MAX_CELLS = 50_000_000  # parallel episodes times channels and hidden states
 class Simulator:
     """Joins a scenario's process, running as `hidden`, to its view. `step` is the view's."""
 
-    def __init__(self, scenario: Scenario, episodes: int, single: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, episodes: int, single: bool = False, is_watched: bool = True
+    ) -> None:
+        """Unless it `is_watched`, nothing but the view and the realised rewards may be read."""
         cells = scenario.process.cells
         if episodes * cells > MAX_CELLS:
             raise InputError(
@@ -24,7 +27,14 @@ class Simulator:
                 f"of {MAX_CELLS:,} in all. Use at most {MAX_CELLS // cells:,} at a time."
             )
         setting = Setting(
-            scenario.k, scenario.rates, scenario.sensing_error, scenario.horizon, episodes, single=single
+            scenario.k,
+            scenario.rates,
+            scenario.sensing_error,
+            scenario.horizon,
+            episodes,
+            single=single,
+            shows_beliefs=scenario.view.uses_model,
+            is_watched=is_watched,
         )
         self.hidden = scenario.process.start(setting)
         self._view = scenario.view(self.hidden)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..base.arrays import Floats, floats_within
-from ..base.compiled import kernel
+from ..base.compiled import inner, kernel
 from ..base.errors import InputError
 from ..processes.belief import belief_after, stationary_belief
 from .index import checked_arm, crossing_time, discounted_time, entry, flatten_together, unit_index
 
 
-@kernel
+@inner
 def _threshold(p01: float, p11: float, rate: float, discount: float, subsidy: float) -> float:
     """The highest belief whose index is at most the subsidy. Above it, sensing is optimal."""
     if subsidy < 0.0:
@@ -33,7 +33,7 @@ def _threshold(p01: float, p11: float, rate: float, discount: float, subsidy: fl
     return low
 
 
-@kernel
+@inner
 def _cycle(
     belief: float, threshold: float, p01: float, p11: float, beta: float
 ) -> tuple[float, float, float, float]:
@@ -50,7 +50,7 @@ def _cycle(
     return passive, passive + weight, weight * chance, weight * (1.0 - chance)
 
 
-@kernel
+@inner
 def _threshold_policy(
     belief: float, threshold: float, p01: float, p11: float, beta: float
 ) -> tuple[float, float]:

@@ -6,10 +6,10 @@ As on the solver's grid, beliefs between points are split, so the values are at 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import inner, kernel
 from ..base.threads import in_threads, spans
 from ..model.scenario import Scenario
-from ..processes.belief import advance, posterior
+from ..processes.belief import advance, after_bad_reading
 from .solvers.iteration import share_of_a_slot
 from .values import Values
 
@@ -42,7 +42,7 @@ class ArmTables(Values):
         return _choice_sums(self._tables, self._arms, np.ascontiguousarray(beliefs), channels, *setting)
 
 
-@kernel
+@inner
 def _read(tables: Floats, arms: Floats, arm: int, belief: float) -> float:
     """The points run evenly from p01 to p11."""
     p01, p11, last = arms[arm, 0], arms[arm, 1], tables.shape[1] - 1
@@ -51,21 +51,22 @@ def _read(tables: Floats, arms: Floats, arm: int, belief: float) -> float:
     return float(tables[arm, below] + (place - below) * (tables[arm, below + 1] - tables[arm, below]))
 
 
-@kernel
+@inner
 def _resting(tables: Floats, arms: Floats, arm: int, belief: float, discount: float) -> float:
     return discount * _read(tables, arms, arm, advance(belief, arms[arm, 0], arms[arm, 1]))
 
 
-@kernel
+@inner
 def _sensing(tables: Floats, arms: Floats, arm: int, belief: float, discount: float, error: float) -> float:
     good = belief * (1.0 - error)
     if_good = arms[arm, 2] + _resting(tables, arms, arm, 1.0, discount)
     return float(
-        good * if_good + (1.0 - good) * _resting(tables, arms, arm, posterior(belief, False, error), discount)
+        good * if_good
+        + (1.0 - good) * _resting(tables, arms, arm, after_bad_reading(belief, error), discount)
     )
 
 
-@kernel
+@inner
 def _backed_up(
     tables: Floats, arms: Floats, arm: int, belief: float, subsidy: float, discount: float, error: float
 ) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..base.arrays import MAX_RATE, Floats, floats_within
-from ..base.compiled import kernel
+from ..base.compiled import inner, lean_kernel
 from ..base.errors import InputError
 from ..base.threads import in_threads, spans
 from ..processes.belief import advance, belief_after, stationary_belief
@@ -19,7 +19,7 @@ from ..processes.belief import advance, belief_after, stationary_belief
 _SHORT_WAIT = 16
 
 
-@kernel
+@inner
 def discounted_time(slots: float, discount: float) -> float:
     """1 + discount + ... for `slots` terms, which may be infinitely many."""
     if discount == 1.0 or slots == 0.0:
@@ -27,7 +27,7 @@ def discounted_time(slots: float, discount: float) -> float:
     return -math.expm1(slots * math.log(discount)) / (1.0 - discount) if discount > 0.0 else 1.0
 
 
-@kernel
+@inner
 def crossing_time(belief: float, threshold: float, p01: float, p11: float) -> float:
     """The paper's L: the slots until an unsensed belief exceeds `threshold`; infinite if it never does."""
     if belief > threshold:
@@ -40,7 +40,7 @@ def crossing_time(belief: float, threshold: float, p01: float, p11: float) -> fl
     return math.log((limit - threshold) / (limit - belief)) / math.log(p11 - p01) // 1.0 + 1.0
 
 
-@kernel
+@inner
 def _positive_index(belief: float, p01: float, p11: float, beta: float) -> float:
     if belief >= stationary_belief(p01, p11):
         return belief / (1.0 - beta * p11 + beta * belief)
@@ -63,7 +63,7 @@ def _positive_index(belief: float, p01: float, p11: float, beta: float) -> float
     return (loss + cycle) / (1.0 - beta * p11 + cycle)
 
 
-@kernel
+@inner
 def _negative_index(belief: float, p01: float, p11: float, beta: float) -> float:
     rebound = advance(p11, p01, p11)
     stay_bad = 1.0 - beta + beta * p01
@@ -78,7 +78,7 @@ def _negative_index(belief: float, p01: float, p11: float, beta: float) -> float
     return (1.0 - beta + beta * c4) * blend / (stay_bad - c3 * beta * blend)
 
 
-@kernel
+@inner
 def unit_index(belief: float, p01: float, p11: float, discount: float) -> float:
     """The index of a channel with rate 1."""
     if belief <= min(p01, p11) or belief >= max(p01, p11):
@@ -88,7 +88,7 @@ def unit_index(belief: float, p01: float, p11: float, discount: float) -> float:
     return _negative_index(belief, p01, p11, discount)
 
 
-@kernel
+@lean_kernel
 def _fill_indices(
     out: Floats, start: int, belief: Floats, p01: Floats, p11: Floats, rate: Floats, discount: Floats
 ) -> None:
@@ -111,7 +111,7 @@ def flatten_together(*arrays: Floats) -> tuple[tuple[int, ...], list[Floats]]:
     return shape, rows
 
 
-@kernel
+@inner
 def entry(row: Floats, at: int) -> float:
     """An entry of a row from `flatten_together`."""
     return float(row[min(at, len(row) - 1)])

@@ -1,16 +1,21 @@
 """A summary of all that was read of each channel, and nothing else."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
 from ..base.arrays import Bools, Floats, Ints, Observations
-from ..base.compiled import kernel
+from ..base.compiled import lean_kernel
 from ..processes.process import Channels, Process, Which
 from .view import View
 
 # The last reading, its age, the counts of bad and of good readings, and those of the transitions
 # 00, 01, 10 and 11 seen in consecutive slots.
 _NEVER_SEEN = np.array([-1, 0, 0, 0, 0, 0, 0, 0], np.float32)
+_FLOAT32 = np.dtype(np.float32)
+_FIELDS = len(_NEVER_SEEN)
+_FLOAT32_COUNTS_TO = 2**24
 
 
 class History(View):
@@ -19,11 +24,15 @@ class History(View):
 
     def __init__(self, hidden: Channels) -> None:
         super().__init__(hidden)
-        self._history = np.zeros((*hidden.good.T.shape, len(_NEVER_SEEN)))
+        (n, episodes), setting = hidden.good.shape, hidden.setting
+        exact = np.float32 if setting.horizon < _FLOAT32_COUNTS_TO else np.float64
+        self._history: Any = np.zeros((episodes, n, _FIELDS), exact)
+        self._record = hidden.bound(_record, self._history)
+        self._shape = n * _FIELDS if setting.single else (episodes, n * _FIELDS)
 
     @staticmethod
     def space(process: Process, horizon: int) -> spaces.Box:
-        highest = np.array([1] + [horizon] * (len(_NEVER_SEEN) - 1), np.float32)
+        highest = np.array([1] + [horizon] * (_FIELDS - 1), np.float32)
         return spaces.Box(np.tile(_NEVER_SEEN, process.n), np.tile(highest, process.n))
 
     def reset(self, which: Which) -> None:
@@ -31,22 +40,29 @@ class History(View):
 
     def step(self, channels: Ints) -> tuple[Observations, Bools]:
         _, seen = self.hidden.step(channels)
-        _record(self._history, *np.atleast_2d(channels, seen))
-        return self._history.astype(np.float32).reshape(*seen.shape[:-1], -1), seen
+        observations = np.empty(self._shape, _FLOAT32)
+        self._record(channels, seen, observations)
+        return observations, seen
 
     def current(self) -> Floats:
-        return self._history.reshape(len(self._history), -1)
+        return np.asarray(self._history.reshape(len(self._history), -1))
 
 
-@kernel
-def _record(history: Floats, channels: Ints, seen: Bools) -> None:
-    """Add one slot to `history`, shaped (episodes, channels, fields)."""
-    for e in range(len(channels)):
-        for at in range(channels.shape[1]):
-            fields, reading = history[e, channels[e, at]], int(seen[e, at])
-            if fields[0] >= 0 and fields[1] == 1:
-                fields[4 + 2 * int(fields[0]) + reading] += 1
-            fields[2 + reading] += 1
-            fields[0], fields[1] = reading, 0
-        for channel in range(history.shape[1]):
-            history[e, channel, 1] += 1
+@lean_kernel
+def _record(history: Floats, channels: Ints, seen: Bools, observations: Observations) -> None:
+    """Add one slot to `history`, shaped (episodes, channels, fields), and copy it to `observations`."""
+    chosen = channels.T if channels.ndim == 2 else channels.reshape(len(channels), 1)
+    found = seen.T if seen.ndim == 2 else seen.reshape(len(seen), 1)
+    n = history.shape[1]
+    fields, copy = history.reshape(history.size), observations.reshape(history.size)
+    for e in range(len(history)):
+        for at in range(len(chosen)):
+            # Unsigned indices skip the check for wrapping, and sums take the place of branches.
+            first, reading = np.uint64((e * n + chosen[at, e]) * _FIELDS), np.uint64(found[at, e])
+            last, age = fields[first], fields[first + np.uint64(1)]
+            fields[first + np.uint64(4 + 2 * (last > 0)) + reading] += np.float32((last >= 0) & (age == 1))
+            fields[first + np.uint64(2) + reading] += np.float32(1)
+            fields[first], fields[first + np.uint64(1)] = found[at, e], 0
+    for at in range(len(fields)):
+        later = fields[at] + np.float32(at % _FIELDS == 1)  # every age grows
+        fields[at], copy[at] = later, later

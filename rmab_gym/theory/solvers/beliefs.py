@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.compiled import kernel
 from ...model.scenario import Scenario
+from ...processes.belief import after_bad_reading
 from ...processes.hidden_chain import normalised
 
 
@@ -21,11 +22,6 @@ def outcome_chances(reads_good: Floats) -> Floats:
         good = reads_good[..., at, None]
         chances = np.concatenate([chances * (1 - good), chances * good], axis=-1)
     return chances
-
-
-def after_bad_reading(beliefs: Floats, sensing_error: float) -> Floats:
-    missed = beliefs * sensing_error
-    return missed / (missed + (1 - beliefs)) if sensing_error else missed
 
 
 class Dynamics:

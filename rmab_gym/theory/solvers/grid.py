@@ -14,9 +14,8 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.threads import in_threads, spans
 from ...model.scenario import Scenario
-from ...processes.belief import stationary_belief
+from ...processes.belief import after_bad_reading, stationary_belief
 from ..values import Values
-from .beliefs import after_bad_reading
 from .grid_sweep import Sweep
 from .grid_trial import TRIAL_SLOTS, split_losses
 from .iteration import Advance, iterate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.compiled import kernel, lean_kernel
+from ...base.compiled import inner, lean_kernel
 from ...base.streams import SCALE, draw, skip
 from .stencils import Axes, Stencil
 
@@ -12,14 +12,29 @@ _LONGEST_TRIAL = 0.995  # the trial starts again as if this were the highest dis
 _NO_SPLIT = 1e-13
 
 
-@kernel
 def split_losses(
     values: Floats, axes: Axes, steps: Stencil, choices: Ints, kinds: Ints, start: Ints, discount: float
 ) -> Floats:
     """Play the grid's own policy, and add up the most that each split may give away."""
-    losses, n = np.zeros(steps.rewards.shape), len(start)
-    state, later, position = start.copy(), start.copy(), np.uint64(0)
-    first = place = (start * axes.strides).sum()
+    losses, states = np.zeros(steps.rewards.shape), np.tile(start, (3, 1))
+    _play(values, axes, steps, choices, kinds, states, int(start @ axes.strides), discount, losses)
+    return losses
+
+
+@lean_kernel
+def _play(
+    values: Floats,
+    axes: Axes,
+    steps: Stencil,
+    choices: Ints,
+    kinds: Ints,
+    states: Ints,
+    first: int,
+    discount: float,
+    losses: Floats,
+) -> None:
+    start, state, later = states[0], states[1], states[2]
+    n, place, position = len(start), first, np.uint64(0)
     for _ in range(TRIAL_SLOTS):
         action, place = choices[place], 0
         for channel in range(n):
@@ -43,10 +58,9 @@ def split_losses(
         for channel in range(n):
             state[channel] = later[channel] if goes_on else start[channel]
         place = place if goes_on else first
-    return losses
 
 
-@lean_kernel
+@inner
 def _most_sag(values: Floats, at: int, axes: Axes, channel: int, low: int, share: float) -> float:
     """How far below its chord a convex function can be in a cell, given its slopes in the cells beside."""
     points, stride = axes.points[channel], axes.strides[channel]

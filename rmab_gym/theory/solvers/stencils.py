@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.compiled import kernel, lean_kernel
+from ...base.compiled import inner, kernel
 from ...model.scenario import Scenario
-from ...processes.belief import advance, posterior
+from ...processes.belief import advance, after_bad_reading
 
 REST, SENSE, STAY = 0, 1, 2  # what a channel does in a slot; to stay is only to read the grid
 
@@ -40,7 +40,7 @@ class Stencil(NamedTuple):
     rewards: Floats
 
 
-@lean_kernel
+@inner
 def split(points: Floats, channel: int, count: int, belief: float) -> tuple[int, int, float]:
     """The points below and above a belief, and the share of the one above."""
     low, high = 0, count - 1
@@ -67,12 +67,14 @@ def _stencil(axes: Axes, chains: Floats, error: float, beliefs: Floats) -> tuple
     rewards = np.empty((n, 3, count))
     for channel in range(n):
         p01, p11, rate = chains[channel, 0], chains[channel, 1], chains[channel, 2]
-        after_good = np.searchsorted(axes.points[channel], p11)
+        after_good = 0
+        while axes.points[channel, after_good] < p11:  # which is a point of every grid
+            after_good += 1
         for kind in range(3):
             for row in range(count):
                 belief, good = beliefs[channel, row], 0.0
                 if kind == SENSE:
-                    belief, good = posterior(belief, False, error), belief * (1.0 - error)
+                    belief, good = after_bad_reading(belief, error), belief * (1.0 - error)
                 if kind != STAY:
                     belief = advance(belief, p01, p11)
                 low, high, share = split(axes.points, channel, axes.counts[channel], belief)

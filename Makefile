@@ -1,12 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test speed figures baselines solver ladder
+.PHONY: benchmark test speed figures baselines solver
 
-benchmark: .venv/installed
-	$(BIN)/rmab-gym evaluate whittle-trap liu-zhao-7 noisy-8 ring-16 unknown-8
-	$(BIN)/rmab-gym benchmark --suite quick --out results/quick
-	$(BIN)/rmab-gym leaderboard results/quick --html results/quick.html > /dev/null
+benchmark: .venv/base
+	@$(BIN)/python experiments/first_run.py
 
 test: .venv/installed
 	@command -v chromium > /dev/null || (apt-get update -qq && apt-get install -y -qq chromium) > /dev/null 2>&1 \
@@ -20,6 +18,7 @@ test: .venv/installed
 speed: .venv/installed
 	$(BIN)/pip install -q -c constraints.txt -e '.[speed]'
 	$(BIN)/python experiments/speed.py
+	$(BIN)/python experiments/training_speed.py
 	$(BIN)/python experiments/scale.py
 
 figures: .venv/installed
@@ -28,11 +27,13 @@ figures: .venv/installed
 solver: .venv/installed
 	$(BIN)/python experiments/solver.py
 
-ladder: .venv/installed
-	$(BIN)/python experiments/ladder.py
-
 baselines: .venv/installed
-	$(BIN)/python experiments/baselines.py
+	$(BIN)/python experiments/baselines.py v2
+
+.venv/base: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

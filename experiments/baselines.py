@@ -1,71 +1,60 @@
-"""Run the v1 suite for every baseline, ship the results, and redraw the README's table and plot.
+"""Run a suite for its baselines, ship the results, and redraw the README's table and the plots.
 
-It resumes from results/v1-baselines, and runs again only the agents whose code changed.
+    python experiments/baselines.py SUITE [AGENT...]
+
+It resumes from results/SUITE-baselines, and runs again only the agents whose code changed.
 Given the names of some agents, it runs only those, and keeps the other shipped results.
 """
 
+import io
 import re
 import sys
 import zipfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
+from rmab_gym.files.stored import write_atomically
 from rmab_gym.harness.plots import save_figure
-from rmab_gym.harness.result import labelled
-from rmab_gym.leaderboard.records import FAILED, SHIPPED, read_records, with_baselines
+from rmab_gym.leaderboard.records import FAILED, SHIPPED, Record, read_records, with_baselines
 from rmab_gym.leaderboard.reporting.board import Board, build_board
-from rmab_gym.leaderboard.reporting.page import draw_track
-from rmab_gym.leaderboard.reporting.tables import Cell, Table, markdown_grid
+from rmab_gym.leaderboard.reporting.plots import memory_plot, room_plot
+from rmab_gym.leaderboard.reporting.report import overview_table
+from rmab_gym.leaderboard.reporting.tables import markdown_grid
 from rmab_gym.leaderboard.running.runner import run_suite
-from rmab_gym.leaderboard.suite import load_suite
+from rmab_gym.leaderboard.suite import Suite, load_suite
 
 ROOT = Path(__file__).parents[1]
-OUT = ROOT / "results" / "v1-baselines"
 
 
-def headline_table(board: Board) -> Table:
-    """The mean normalised score of each agent on each track that it covers whole."""
-    cells: dict[str, dict[str, Cell]] = {}
-    for track in board.tracks:
-        for each in (each for each in track.standings if each.metrics and each.agent != "random"):
-            mean = each.metrics["mean"]
-            text = f"{mean.mean:z.3f} ± {mean.half_width:.3f}"
-            if each.agent == "whittle":
-                text = labelled("1", each.caveat)
-            cells.setdefault(each.agent, {})[track.name] = Cell(text, mean.mean)
-    names = [track.name for track in board.tracks]
-    rows = [[Cell(agent), *(own.get(name, Cell("")) for name in names)] for agent, own in cells.items()]
-    return Table("", ["agent", *names], rows)
-
-
-def plot(board: Board) -> Figure:
-    figure = Figure(figsize=(9, 6), layout="constrained")
-    for axes, track in zip(figure.subplots(2, 2).flat, board.tracks, strict=True):
-        draw_track(axes, track)
-        axes.set_title(f"{track.name} track, {len(track.scenarios)} scenarios")
-    return figure
-
-
-def main() -> None:
-    suite = load_suite("v1")
-    chosen = [entrant for entrant in suite.entrants if entrant.agent in sys.argv[1:]] or suite.entrants
-    run_suite(suite, chosen, OUT, print)
-    records = with_baselines(list(read_records([OUT], print).values()), print)
+def ship(suite: Suite, out: Path) -> list[Record]:
+    records = with_baselines(list(read_records([out], print).values()), print)
     if failed := [record.file_name for record in records if record.status == FAILED]:
         raise SystemExit(f"Failed results are not shipped. Mend the cause and delete: {failed}")
-    with zipfile.ZipFile(SHIPPED, "w") as archive:
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.comment = suite.hash.encode()
         for record in sorted(records, key=lambda record: record.file_name):
             archive.writestr(zipfile.ZipInfo(record.file_name), record.to_json(), zipfile.ZIP_DEFLATED, 9)
-    board, readme = build_board(records), ROOT / "README.md"
-    table = markdown_grid(headline_table(board))
+    write_atomically(SHIPPED[suite.name], content.getvalue())
+    return records
+
+
+def redraw(board: Board) -> None:
+    readme, table = ROOT / "README.md", markdown_grid(overview_table(board))
     readme.write_text(
-        re.sub(r"(?s)(?<=<!-- v1 -->\n).*(?=<!-- end -->)", lambda _: table, readme.read_text())
+        re.sub(r"(?s)(?<=<!-- v2 -->\n).*(?=<!-- end -->)", lambda _: table, readme.read_text())
     )
-    save_figure(plot(board), ROOT / "docs" / "figures" / "leaderboard.png")
+    for name, figure in {"room": room_plot(board), "memory": memory_plot(board)}.items():
+        assert figure
+        save_figure(figure, ROOT / "docs" / "figures" / f"{name}.png")
+
+
+def main(name: str, *agents: str) -> None:
+    suite, out = load_suite(name), ROOT / "results" / f"{name}-baselines"
+    run_suite(suite, [each for each in suite.entrants if not agents or each.agent in agents], out, print)
+    records = ship(suite, out)
+    if name == "v2":
+        redraw(build_board(records))
     print(f"The jobs took {sum(record.seconds for record in records) / 60:.0f} core-minutes.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -1,4 +1,4 @@
-"""The ladder's table in docs/agents.md: learners from readings, with random at 0 and the oracle at 1.
+"""Learners from readings on the rings and chains, with random at 0 and the oracle at 1.
 
 It resumes from results/ladder. Two of the chains are fresh draws, which no built-in scenario has.
 """

@@ -1,45 +1,48 @@
-"""The speed table: `make speed`, on an idle machine. Every figure is a ratio within this one run."""
+"""The speed of environments, rollouts and commands: `make speed`. Every figure is a ratio within one run."""
 
 import contextlib
 import io
-import itertools
-import statistics
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+from shared import Work, print_table, rates, times
 
 import rmab_gym
-from rmab_gym.base.compiled import kernel
-from rmab_gym.base.streams import STRIDE, draw
-from rmab_gym.base.threads import thread_count
+from rmab_gym import Scenario, load_scenario
+from rmab_gym.model.ladder import hidden_chain
 
-ENV = "rmab_gym:MultichannelAccess-v0"
-SCENARIO = rmab_gym.load_scenario("liu-zhao-8", k=1, discount=1.0)
-ENVS, ROUNDS = 1024, 9
+ENV, ENVS = "rmab_gym:MultichannelAccess-v0", 1024
+PLAIN = load_scenario("liu-zhao-8", k=1, discount=1.0)
+CASES = [
+    PLAIN,
+    *map(load_scenario, ["whittle-trap", "liu-zhao-8", "identical-positive", "noisy-8"]),
+    load_scenario("noisy-8", k=7),
+    load_scenario("unknown-8"),
+    load_scenario("unknown-8", k=7),
+    load_scenario("unknown-8", observation="readings"),
+    *map(load_scenario, ["drift-swap", "redraw-8", "redraw-8-readings", "trace-example"]),
+    *map(load_scenario, ["liu-zhao-7-readings", "maze-16-readings", "maze-16"]),
+]
+README_AGENT = """
+import rmab_gym
 
-Work = Callable[[], float]  # does something, and returns how many units that was
-
-
-def rates(**works: Work) -> dict[str, float]:
-    """Median units per second. Rounds alternate, so a slow spell of the machine hits all alike."""
-    measured: dict[str, list[float]] = {name: [] for name in works}
-    for _ in range(1 + ROUNDS):
-        for name, work in works.items():
-            started = time.perf_counter()
-            measured[name].append(work() / (time.perf_counter() - started))
-    return {name: statistics.median(values[1:]) for name, values in measured.items()}
+class MyAgent(rmab_gym.Agent):
+    def act(self, beliefs):
+        model = self.task.model
+        return rmab_gym.top_k(beliefs * model.rates, model.k)
+"""
 
 
 def single_steps(env: gym.Env[Any, Any]) -> Work:
     env.reset(seed=0)
-    actions = [env.action_space.sample() for _ in range(20_000)]
+    actions = [env.action_space.sample() for _ in range(200)] * 25
 
     def work() -> float:
         for action in actions:
@@ -53,7 +56,7 @@ def single_steps(env: gym.Env[Any, Any]) -> Work:
 
 def vector_steps(envs: gym.vector.VectorEnv[Any, Any, Any]) -> Work:
     envs.reset(seed=0)
-    actions = [envs.action_space.sample() for _ in range(50)] * 60
+    actions = [envs.action_space.sample() for _ in range(20)] * 25
 
     def work() -> float:
         for action in actions:
@@ -63,35 +66,52 @@ def vector_steps(envs: gym.vector.VectorEnv[Any, Any, Any]) -> Work:
     return work
 
 
-def rollouts(scenario: rmab_gym.Scenario = SCENARIO) -> float:
-    return len(rmab_gym.evaluate("whittle", scenario, 50_000).returns) * scenario.horizon
+def rollouts(agent: Any, scenario: Scenario, episodes: int) -> Work:
+    return lambda: len(rmab_gym.evaluate(agent, scenario, episodes).returns) * scenario.horizon
 
 
-def numpy_simulator() -> float:
-    random, rows, slots = np.random.default_rng(0), np.arange(ENVS), 500
-    p01, p11 = SCENARIO.p01, SCENARIO.p11
-    belief = np.tile(SCENARIO.initial_belief, (ENVS, 1))
-    good, actions = random.random(belief.shape) < belief, random.integers(SCENARIO.n, size=ENVS)
-    for _ in range(slots):
-        belief[rows, actions] = good[rows, actions]
-        good = random.random(belief.shape) < np.where(good, p11, p01)
-        belief = p01 + belief * (p11 - p01)
-        belief.astype(np.float32)
-    return slots * ENVS
+def vector_cartpole() -> Work:
+    return vector_steps(gym.make_vec("CartPole-v1", ENVS))
 
 
-@kernel
-def _sum_of_draws(count: int) -> int:
-    position, total = np.uint64(0), 0
-    for _ in range(count):
-        total += draw(position)  # type: ignore[assignment]
-        position += STRIDE
-    return total
+def tracks(agent: str) -> None:
+    rows = []
+    for scenario in CASES:
+        works = {
+            "cartpole": single_steps(gym.make("CartPole-v1")),
+            "single": single_steps(gym.make(ENV, scenario=scenario)),
+            "vector cartpole": vector_cartpole(),
+            "vector": vector_steps(gym.make_vec(ENV, ENVS, scenario=scenario)),
+        }
+        if scenario.observation == "beliefs" and scenario.track != "trace":  # which has only 20 episodes
+            works["agent"] = rollouts(rmab_gym.load_agent(agent), scenario, 1000)
+        rate = rates(works)
+        ratios = [times(rate["single"] / rate["cartpole"])]
+        ratios += [
+            times(rate[name] / rate["vector cartpole"]) if name in rate else ""
+            for name in ("vector", "agent")
+        ]
+        rows.append([f"`{scenario.name}`", scenario.track, scenario.observation, str(scenario.k), *ratios])
+    print_table(["Scenario", "Track", "View", "K", "One environment", "1,024", "`evaluate`"], rows)
+    print(f"CartPole: {rate['cartpole']:,.0f} and {rate['vector cartpole']:,.0f} steps a second.")
 
 
-def draws_alone() -> float:
-    _sum_of_draws(50_000_000 * SCENARIO.n)
-    return 50_000_000
+def joint_chains() -> None:
+    sparse = [Scenario(**hidden_chain(states, 16, 3, seed=0)) for states in (64, 256, 1024)]
+    assert sparse[0].joint
+    dense = Scenario(joint={"transitions": np.full((64, 64), 1 / 64), "good": sparse[0].joint.good})
+    rows = []
+    for scenario in (*sparse, dense):
+        assert scenario.joint
+        moves, works = len(scenario.joint.moves.values), {"cartpole": vector_cartpole()}
+        for view in ("beliefs", "readings"):
+            works[view] = vector_steps(gym.make_vec(ENV, ENVS, scenario=scenario, observation=view))
+        rate = rates(works, rounds=3)
+        ratios = [times(rate[view] / rate["cartpole"]) for view in ("beliefs", "readings")]
+        rows.append(
+            [f"{len(scenario.joint.good):,}", f"{moves:,}", *ratios, f"{1e9 / rate['beliefs'] / moves:.2g}"]
+        )
+    print_table(["States", "Transitions", "Beliefs", "Readings", "ns per transition, with beliefs"], rows)
 
 
 def index_works(p01: float = 0.1, p11: float = 0.85, discount: float = 0.9) -> dict[str, Work]:
@@ -122,92 +142,60 @@ def index_works(p01: float = 0.1, p11: float = 0.85, discount: float = 0.9) -> d
     }
 
 
-def share_of_training() -> float:
-    """The time in the adapter's step, which holds the environment and the agent's feature scaling."""
-    inside, step = 0.0, rmab_gym.SB3VecEnv.step_wait
-
-    def timed(self: rmab_gym.SB3VecEnv) -> Any:
-        nonlocal inside
-        started = time.perf_counter()
-        outcome = step(self)
-        inside += time.perf_counter() - started
-        return outcome
-
-    rmab_gym.train("ppo", SCENARIO, 10_000)
-    with mock.patch.object(rmab_gym.SB3VecEnv, "step_wait", timed):
-        seconds = rmab_gym.train("ppo", SCENARIO, 500_000).seconds
-    return inside / seconds
-
-
-def command(*words: str) -> Work:
-    return lambda: 1 + subprocess.run(words, check=True, stdout=subprocess.DEVNULL).returncode
+def planners() -> list[list[str]]:
+    works = {
+        "`whittle` on the first scenario": rollouts("whittle", PLAIN, 50_000),
+        "`whittle` on 8 identical channels": rollouts(
+            "whittle", load_scenario("identical-positive", k=1), 50_000
+        ),
+        "`lookahead` on `liu-zhao-7`": rollouts("lookahead", load_scenario("liu-zhao-7"), 200),
+        "`lookahead` on `mixed-32`": rollouts("lookahead", load_scenario("mixed-32", horizon=200), 200),
+    }
+    rate = rates(works | {"cartpole": vector_cartpole()}, rounds=3)
+    return [
+        [name, f"{rate[name] / 1e6:.3g} M steps/s", f"{times(rate[name] / rate['cartpole'])} vector CartPole"]
+        for name in works
+    ]
 
 
-def row(what: str, measured: str, ratio: float, of: str, target: str = "") -> None:
-    print(f"| {what} | {measured} | {float(format(ratio, '.3g')):,g}x {of} | {target} |", flush=True)
+def seconds_of(*words: str, **variables: str) -> float:
+    started = time.perf_counter()
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL, env=os.environ | variables)
+    return time.perf_counter() - started
+
+
+def commands(agent: str) -> list[list[str]]:
+    program = str(Path(sys.executable).with_name("rmab-gym"))
+    importing = min(seconds_of(sys.executable, "-c", "import gymnasium") for _ in range(3))
+    helping = min(seconds_of(program, "--help") for _ in range(3))
+    rows = [["`rmab-gym --help`", f"{helping:.2f} s", f"{times(helping / importing)} `import gymnasium`"]]
+    for name, words in {
+        "`rmab-gym evaluate`": [program, "evaluate", "whittle-trap", "-a", agent, "-a", "whittle"],
+        "`rmab_gym.evaluate`": [
+            sys.executable,
+            "-c",
+            f"import rmab_gym; rmab_gym.evaluate({agent!r}, 'whittle-trap')",
+        ],
+    }.items():
+        with tempfile.TemporaryDirectory() as cache:
+            first, *later = (seconds_of(*words, NUMBA_CACHE_DIR=cache) for _ in range(4))
+        warm = float(np.median(later))
+        rows.append([name, f"{warm:.1f} s", f"{times(warm / importing)} `import gymnasium`"])
+        rows.append(
+            ["The same, first after installing", f"{first:.1f} s", f"{times(first / warm)} the line above"]
+        )
+    return rows
 
 
 def main() -> None:
-    index = rates(**index_works())
-    print(f"\n| On {thread_count()} cores | Measured | Ratio | Target |\n|:--|--:|--:|--:|")
-    single = rates(
-        theirs=single_steps(gym.make("CartPole-v1")), ours=single_steps(gym.make(ENV, scenario=SCENARIO))
-    )
-    row(
-        "Single environment",
-        f"{single['ours'] / 1e3:.0f} k steps/s",
-        single["ours"] / single["theirs"],
-        "CartPole",
-        "3x",
-    )
-    batched = rates(
-        cartpole=vector_steps(gym.make_vec("CartPole-v1", ENVS)),
-        vector=vector_steps(gym.make_vec(ENV, ENVS, scenario=SCENARIO)),
-        rollouts=rollouts,
-        all_in_play=lambda: rollouts(rmab_gym.load_scenario("identical-positive", k=1)),
-        numpy=numpy_simulator,
-        draws=draws_alone,
-    )
-    labels = [
-        "1,024 vector environments",
-        "Whittle rollouts",
-        "The same on 8 identical channels",
-        "Plain NumPy simulator",
-        "Random draws alone, one core",
-    ]
-    for name, label, target in itertools.zip_longest(list(batched)[1:], labels, ["8x", "25x"], fillvalue=""):
-        row(
-            label,
-            f"{batched[name] / 1e6:.0f} M steps/s",
-            batched[name] / batched["cartpole"],
-            "vector CartPole",
-            target,
-        )
-    row(
-        "`whittle_index`",
-        f"{index['ours'] / 1e6:.0f} M indices/s",
-        index["ours"] / index["theirs"],
-        "markovianbandit-pkg",
-        "1,000x",
-    )
-    row("Environment and adapter", "", share_of_training(), "`ppo`'s training time", "under 0.1x")
-    program = str(Path(sys.executable).with_name("rmab-gym"))
-    starts = rates(
-        gymnasium=command(sys.executable, "-c", "import gymnasium"),
-        help=command(program, "--help"),
-        evaluate=command(program, "evaluate", "liu-zhao-7", "--agent", "whittle", "--episodes", "100"),
-    )
-    for name, label, target in (
-        ("help", "`rmab-gym --help`", "2x"),
-        ("evaluate", "A small `evaluate`", "8x"),
-    ):
-        row(
-            label,
-            f"{1 / starts[name]:.2f} s",
-            starts["gymnasium"] / starts[name],
-            "`import gymnasium`",
-            f"under {target}",
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "my_agent.py")).write_text(README_AGENT)
+        tracks(f"{file}:MyAgent")
+        joint_chains()
+        index = rates(index_works(), rounds=3)
+        ratio = f"{times(index['ours'] / index['theirs'])} markovianbandit-pkg"
+        rows = [*planners(), ["`whittle_index`", f"{index['ours'] / 1e6:.0f} M indices/s", ratio]]
+        print_table(["Task", "Measured", "Ratio"], rows + commands(f"{file}:MyAgent"))
 
 
 if __name__ == "__main__":

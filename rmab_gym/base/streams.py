@@ -75,6 +75,5 @@ def take_uniforms(positions: Words, count: int) -> Floats:
     return uniforms
 
 
-def starts_under_seed(seed: int, episodes: slice, purpose: Purpose) -> Words:
-    numbers = np.arange(episodes.start, episodes.stop)
+def starts_under_seed(seed: int, numbers: Ints, purpose: Purpose) -> Words:
     return episode_starts(np.full(len(numbers), seed_key(seed)), numbers, int(purpose))

@@ -143,7 +143,8 @@ def show_evaluation(
                 except NotApplicable as error:
                     if specs and len(scenarios) == 1:
                         raise
-                    notify(str(error))
+                    if specs:  # a default agent sits a track out in silence
+                        notify(str(error))
             if results:
                 wait_for_solver()
                 reports.append(_report(list(results.values()), results.get("whittle")))

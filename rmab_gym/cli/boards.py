@@ -40,18 +40,24 @@ def show_benchmark(
     except KeyboardInterrupt:
         notify(f"Interrupted. Finished jobs are in {out}, and the same command resumes.")
         return 130
-    board, failed = api.board_after_run(suite, out, "--retry-failed")
+    board, failed = api.board_after_run(suite, out, "--retry-failed", options["tracks"])
     show(board.rows, board._tables(), as_json)
     return 1 if failed else 0
 
 
-def show_leaderboard(folders: list[Path] | None, outputs: dict[str, Path | None], as_json: bool) -> None:
-    board = api.load_results(*folders or [])
+def show_leaderboard(
+    folders: list[Path], suite: str | None, tracks: list[str], outputs: dict[str, Path | None], as_json: bool
+) -> None:
+    board = api.load_results(*folders, suite=suite, track=tracks)
     for kind, path in outputs.items():
         if path:
             write_atomically(path, board._render(kind))
             notify(f"Wrote {path}.")
     show(board.rows, board._tables(), as_json)
+    if not (folders or suite or as_json):
+        notify(
+            "This is suite v1, which is nearly solved. For new work see `rmab-gym leaderboard --suite v2`."
+        )
 
 
 def show_verification(paths: list[Path], agents: list[str], suite: str | None, as_json: bool) -> int:

@@ -35,6 +35,7 @@ Horizon = Annotated[int | None, Option(help="Override the slots in an episode.")
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting of the (first) agent.")
 ]
+Tracks = Annotated[list[str] | None, Option("--track", help="Only this track. Repeat for more.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
 OutputFile = Annotated[Path | None, Option(metavar="FILE", help="Also write the tables in this format.")]
@@ -216,7 +217,8 @@ def _listed(text: str | None) -> list[str] | None:
 @app.command()
 def benchmark(
     out: Annotated[Path, Option(metavar="DIR", help="For the results. The same command resumes.")],
-    suite: Annotated[str, Option(help="quick, v1 or a suite file.")] = "quick",
+    suite: Annotated[str, Option(help="quick, v2, v1 or a suite file.")] = "quick",
+    tracks: Tracks = None,
     agents: Agents = None,
     names: Annotated[list[str] | None, Option("--name", help="A name for each --agent, in order.")] = None,
     settings: Settings = None,
@@ -236,7 +238,12 @@ def benchmark(
     """Rank agents among the baselines. Exits with 1 if a job failed."""
     from .boards import show_benchmark
 
-    options = {"workers": workers, "scheduler": scheduler, "retry_failed": retry_failed}
+    options = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "retry_failed": retry_failed,
+        "tracks": tracks or [],
+    }
     raise typer.Exit(
         show_benchmark(
             suite, (time_limit, memory_limit_gb), agents or [], names or [], settings, out, options, as_json
@@ -247,8 +254,10 @@ def benchmark(
 @app.command()
 def leaderboard(
     folders: Annotated[
-        list[Path] | None, Argument(metavar="[DIR]...", help="Default: the shipped v1 results.")
+        list[Path] | None, Argument(metavar="[DIR]...", help="Default: the shipped results.")
     ] = None,
+    suite: Annotated[str | None, Option(help="Whose shipped results to show: v2, or by default v1.")] = None,
+    tracks: Tracks = None,
     html: OutputFile = None,
     markdown: OutputFile = None,
     csv: OutputFile = None,
@@ -258,7 +267,8 @@ def leaderboard(
     """Make tables of stored results."""
     from .boards import show_leaderboard
 
-    show_leaderboard(folders, {"html": html, "markdown": markdown, "csv": csv, "latex": latex}, as_json)
+    outputs = {"html": html, "markdown": markdown, "csv": csv, "latex": latex}
+    show_leaderboard(folders or [], suite, tracks or [], outputs, as_json)
 
 
 @app.command()

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..base.arrays import Observations
+from ..base.meter import current_meter
 from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..sim.simulator import Simulator
@@ -73,6 +74,7 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
         self._channels_of = dict(enumerate(common))
         self._key: np.uint64 | None = None
         self._episode = self._slots_left = 0
+        self._meter, self._step_kind = current_meter(), int(self.scenario.keeps_secrets)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -84,6 +86,7 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
             episode_starts(np.array([self._key]), np.array([self._episode]), int(Purpose.TRAINING))
         )
         self._episode += 1
+        self._meter = current_meter(self._meter)
         self._slots_left = self.scenario.horizon
         if self._film:
             self._film.clear()
@@ -100,6 +103,7 @@ class MultichannelAccessEnv(KeepsSpec, gym.Env[Observations, Any]):
             self._film.record(channels)
         observation, seen = self._simulator.step(channels)
         self._slots_left -= 1
+        self._meter.counts[self._step_kind] += 1
         reward = self._simulator.rewards.item(self._reward_row)
         return observation, reward, False, not self._slots_left, {"channels": channels, "seen": seen}
 

@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from ..base.arrays import Bools, Floats, Ints, Observations
 from ..base.errors import InputError, check_names, whole_number
+from ..base.meter import current_meter
 from ..base.streams import Purpose, episode_starts, seed_key
 from ..model.load import ScenarioLike
 from ..processes.process import Which
@@ -65,6 +66,7 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         # Each episode ends at a known step count, so most steps compare two ints and no arrays.
         self._steps = self._next_end = 0
         self._ends = np.zeros(num_envs, np.int64)
+        self._meter, self._step_kind = current_meter(), int(self.scenario.keeps_secrets)
         self._all, self._none = np.ones(num_envs, np.bool_), np.zeros(num_envs, np.bool_)
 
     def reset(
@@ -73,6 +75,7 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         mask = np.asarray((options or {}).get("reset_mask", self._all))
         if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise InputError(f"reset_mask must be an array of {self.num_envs} bools.")
+        self._meter = current_meter(self._meter)
         if seed is not None:
             seeds = (
                 [int(seed) + e for e in range(self.num_envs)] if isinstance(seed, int | np.integer) else seed
@@ -149,6 +152,7 @@ class MultichannelAccessVectorEnv(KeepsSpec, VectorEnv[Observations, Any, Any]):
         return observations, rewards, self._none.copy(), truncated, infos
 
     def _play_slot(self, channels: Ints) -> tuple[Observations, Bools]:
+        self._meter.counts[self._step_kind] += self.num_envs
         return self._simulator.step(channels)
 
     def render(self) -> tuple[Any, ...] | None:

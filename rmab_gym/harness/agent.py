@@ -90,11 +90,13 @@ class Agent:
     Attributes:
         oracle: If true, on tracks that hide the model `act` gets each channel's true belief, p01 and p11,
             shaped (episodes, N, 3). Such results are marked, and are not ranked.
+        pretrained: Set it if the agent holds anything that was learned elsewhere. It is then ranked apart.
         bytes_per_channel: What it keeps for each channel of each episode, if that is much. Batches are then
             made small enough.
     """
 
     oracle = False
+    pretrained = False
     bytes_per_channel = 0
     task: Task
     batch: Batch

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, NotApplicable, whole_number
+from ..base.meter import current_meter
 from ..base.streams import Purpose
 from ..envs.options import choose_scenario
 from ..envs.spec import chosen_horizon
@@ -43,7 +44,7 @@ def naming(agent: Agent, scenario: Scenario) -> Iterator[None]:
 def prepare(agent: Agent, scenario: Scenario) -> Agent:
     """Ready an agent for a scenario. Returns what is to play: the agent, or the policy that it learned."""
     if isinstance(agent, LearnerAgent) and agent.policy is not None:
-        return prepare(_trained(agent.policy), scenario)
+        return prepare(trained_agent(agent.policy), scenario)
     check_methods(agent)
     if (checkpoint := origin_of(agent).checkpoint) and not isinstance(agent, LearnerAgent):
         checkpoint.check_fits(scenario, getattr(agent, "any_size", False))
@@ -52,7 +53,7 @@ def prepare(agent: Agent, scenario: Scenario) -> Agent:
     return agent
 
 
-def _trained(given: Any) -> Agent:
+def trained_agent(given: Any) -> Agent:
     agent = load_agent(given)
     origin = origin_of(agent)
     if origin.untrained and isinstance(agent, LearnerAgent):
@@ -99,22 +100,30 @@ def evaluate(
     """
     played = evaluation_episodes(load_scenario(scenario), episodes, seed, curve, control)
     batch_size = None if batch_size is None else whole_number("batch_size", batch_size, 1)
-    loaded = _trained(agent)
-    result = scored(loaded, played, batch_size, progress)
-    if control:
-        return result
-    replay = _Replay(loaded, getattr(loaded, "task", None), played, batch_size, result.returns)
-    return replace(result, _gap=replay.gap)
+    return Evaluation(agent, played).run(batch_size, progress)
 
 
-def scored(agent: Any, episodes: Episodes, batch_size: int | None = None, progress: bool = False) -> Result:
-    loaded, scenario = _trained(agent), episodes.scenario
-    name = origin_of(loaded).name
-    with naming(loaded, scenario), progress_bar(name, episodes.size * scenario.horizon, progress) as advance:
-        player = prepare(loaded, scenario)
-        scores = play(player, episodes, batch_size, advance)
-    caveat = "oracle" if player.oracle and scenario.hides_model else player.caveat(player.task)
-    return result_of(scores, episodes, name, caveat)
+class Evaluation:
+    """An agent that is ready to play some episodes. `player` is what `prepare` gave."""
+
+    def __init__(self, agent: Any, episodes: Episodes) -> None:
+        self._agent, self._episodes = trained_agent(agent), episodes
+        with naming(self._agent, episodes.scenario):
+            self.player = prepare(self._agent, episodes.scenario)
+
+    def run(self, batch_size: int | None = None, progress: bool = False) -> Result:
+        player, episodes, scenario = self.player, self._episodes, self._episodes.scenario
+        name, slots = origin_of(self._agent).name, episodes.size * scenario.horizon
+        with naming(self._agent, scenario), progress_bar(name, slots, progress) as advance:
+            self.scores = play(player, episodes, batch_size, advance)
+        caveat = "oracle" if player.oracle and scenario.hides_model else player.caveat(player.task)
+        result = result_of(self.scores, episodes, name, caveat)
+        if episodes.guide:
+            return result
+        replay = _Replay(
+            self._agent, getattr(self._agent, "task", None), episodes, batch_size, result.returns
+        )
+        return replace(result, _gap=replay.gap)
 
 
 @dataclass(frozen=True)
@@ -167,6 +176,8 @@ def evaluation_envs(
 
 
 def evaluation_episodes(scenario: Scenario, episodes: int, seed: int, curve: bool, control: bool) -> Episodes:
+    """An agent that asks for them has their steps counted."""
     numbers, seed = slice(0, checked_episodes(scenario, episodes)), whole_number("seed", seed, 0)
+    current_meter().counts[scenario.keeps_secrets] += numbers.stop * scenario.horizon
     guide = guide_for(scenario) if control else None
     return Episodes(scenario, numbers, seed, Purpose.EVALUATION, curve=curve, guide=guide)

@@ -10,7 +10,7 @@ from ..base.errors import NotApplicable
 from ..model.scenario import Scenario
 from ..processes.process import Channels
 from ..theory.guide import guide_for
-from .evaluate import evaluation_episodes, scored
+from .evaluate import Evaluation, evaluation_episodes
 from .result import Result
 
 _CELLS = 2_000_000  # of beliefs that are looked at, by default
@@ -55,7 +55,7 @@ def explain(
     if episodes is None:
         episodes = max(2, min(1000, _CELLS // (scenario.horizon * scenario.process.cells)))
     played = evaluation_episodes(scenario, episodes, seed, curve=False, control=True)
-    result = scored(agent, replace(played, watch=watch), progress=True)
+    result = Evaluation(agent, replace(played, watch=watch)).run(progress=True)
     n, k, all_loss = scenario.n, scenario.k, sum(loss for _, loss in totals.values())
     situations = [
         Situation(

@@ -2,15 +2,12 @@
 
 import functools
 import inspect
-import random
-import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..base.errors import InputError
 from .forms.protocol import check_call
+from .generators import seed_global_generators
 from .trainable import TrainableAgent, Training
 
 
@@ -45,20 +42,13 @@ class LearnerAgent(TrainableAgent):
     """Holds the policy that a learner last gave. The harness plays that, and not this agent."""
 
     def __init__(self, function: Learner, settings: dict[str, Any]) -> None:
-        self._function, self._settings = function, settings
+        self.function, self._settings = function, settings
         self.policy: Any = None
+        self.pretrained = getattr(function, "pretrained", False)
 
     def train(self, training: Training) -> None:
         seed_global_generators(training.seed)
         self.policy = None
-        self.policy = self._function(training, **self._settings)
+        self.policy = self.function(training, **self._settings)
         if self.policy is None:
             raise InputError("The learner returned None. Return the trained model or policy.")
-
-
-def seed_global_generators(seed: int) -> None:
-    """For code that draws from them, so that its results repeat."""
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed)

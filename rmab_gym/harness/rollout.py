@@ -41,8 +41,7 @@ def play(
         block = max(32, _BLOCK_CELLS // max(8, n) // 64 * 64)
         usual_size = min(block, math.ceil(episodes.size / thread_count()))
     else:
-        usual_size = max(8, min(4096, _BATCH_CELLS // episodes.scenario.process.cells))
-        usual_size = min(usual_size, _affordable_episodes(agent, n))
+        usual_size = usual_batch_size(agent, episodes.scenario)
     parts = [replace(episodes, numbers=numbers) for numbers in spans(episodes.size, batch_size or usual_size)]
     if table:
         tallies = in_threads(lambda part: _play_fused(table, part, tell), parts)
@@ -52,6 +51,11 @@ def play(
     for part, tally in zip(parts, tallies, strict=True):
         total.include(tally, part.numbers)
     return total.scores()
+
+
+def usual_batch_size(agent: Agent, scenario: Scenario) -> int:
+    in_cache = max(8, min(4096, _BATCH_CELLS // scenario.process.cells))
+    return min(in_cache, _affordable_episodes(agent, scenario.n))
 
 
 def _affordable_episodes(agent: Agent, n: int) -> int:

@@ -50,7 +50,7 @@ class ScoredEnvs(MultichannelAccessVectorEnv):
     def _play_slot(self, channels: Ints) -> tuple[Observations, Bools]:
         if not self._scoring:
             self._steps_beyond += 1
-            return super()._play_slot(channels)
+            return self._simulator.step(channels)
         if self._is_new_run:  # not at the reset, which some libraries make when they are done
             self._tally, self._is_new_run, self._steps_beyond = Tally(self._scored), False, 0
         outcome = self._tally.step(self._simulator, channels)
@@ -88,6 +88,7 @@ class OwnLoop(Agent):
         check_names("option", options, ENVIRONMENT_OPTIONS)
         check_call(play, "The loop", "envs")
         self._play, self._options = play, options
+        self.pretrained = getattr(play, "pretrained", False)
         self.__name__ = getattr(play, "__name__", "own_loop")
 
     def play(self, episodes: Episodes) -> Tally:

@@ -26,6 +26,7 @@ class Episodes:
     curve: bool = False  # whether each slot's reward is wanted
     guide: Guide | None = None  # for controlled and steady scores
     watch: Callable[[Channels, Ints, float], None] | None = None  # shown each choice, with its slot's weight
+    order: Ints | None = None  # if given, `numbers` are places in this list of episodes
 
     @property
     def size(self) -> int:
@@ -34,11 +35,17 @@ class Episodes:
     @property
     def held_out(self) -> Ints | None:
         """As `Channels.reset` takes it."""
-        is_evaluation = self.purpose == Purpose.EVALUATION
-        return np.arange(self.numbers.start, self.numbers.stop) if is_evaluation else None
+        return self._each_number() if self.purpose == Purpose.EVALUATION else None
+
+    def _each_number(self) -> Ints:
+        return (
+            np.arange(self.numbers.start, self.numbers.stop)
+            if self.order is None
+            else self.order[self.numbers]
+        )
 
     def positions(self) -> Words:
-        return starts_under_seed(self.seed, self.numbers, self.purpose)
+        return starts_under_seed(self.seed, self._each_number(), self.purpose)
 
 
 class Scores(NamedTuple):

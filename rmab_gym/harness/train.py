@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, NotApplicable, whole_number
+from ..base.meter import Steps, current_meter, metering
 from ..base.streams import Purpose
 from ..files.stored import check_writable, write_atomically
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
 from .agent import Agent
 from .checkpoint import MANIFEST, Checkpoint, read_checkpoint, save_checkpoint
-from .evaluate import checked_episodes, naming, prepare
+from .copying import copy_of
+from .evaluate import checked_episodes, naming, prepare, trained_agent
 from .learner import LearnerAgent
 from .plots import plot_lines
 from .progress import progress_bar
@@ -40,6 +42,7 @@ class Trained:
     steps: int
     seconds: float
     curve: list[list[float]] = field(repr=False)
+    _counted: Steps = field(default=Steps(0, 0), repr=False)
 
 
 def train(
@@ -58,6 +61,24 @@ def train(
     With `out`, a checkpoint and the learning curve are written there ten times on the way. A checkpoint
     that is already there is an error, unless it is to be overwritten or resumed.
     """
+    return run_training(
+        agent, scenario, steps, seed, out=out, overwrite=overwrite, resume=resume, progress=progress
+    )
+
+
+def run_training(
+    agent: Any,
+    scenario: ScenarioLike,
+    steps: int | None,
+    seed: int,
+    *,
+    validation_seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+) -> Trained:
+    """`train`, with validation episodes of a suite's own."""
     scenario, seed = load_scenario(scenario), whole_number("seed", seed, 0, 2**32 - 1)
     learner = load_agent(agent)
     origin = origin_of(learner)
@@ -96,19 +117,22 @@ def train(
     started = time.perf_counter()
     with (
         naming(learner, scenario),
+        metering(),
         progress_bar(origin.name, state.planned_steps - state.steps, progress) as advance,
     ):
         prepare(learner, scenario)
-        run = _Run(learner, scenario, state, folder, advance)
+        run = _Run(learner, _validation(scenario, validation_seed), state, folder, advance)
+        counted = Steps(0, 0)
         if state.steps < state.planned_steps:
             # A resumed run must not replay the episodes that it has learned from.
             run_seed = (seed + 2654435761 * state.steps) % 2**32
             resumed = state.steps > 0 or origin.checkpoint is not None
             training = Training(scenario, state.planned_steps - state.steps, run_seed, resumed, run.report)
             learner.train(training)
-            run.finish(training.steps_done)
+            counted = training._counted()
+            run.finish(sum(counted))
     set_origin(learner, dataclasses.replace(origin, checkpoint=run.state, untrained=False))
-    return Trained(learner, run.state.steps, time.perf_counter() - started, run.state.curve)
+    return Trained(learner, run.state.steps, time.perf_counter() - started, run.state.curve, counted)
 
 
 def _resume(learner: TrainableAgent, folder: Path, wanted: Checkpoint, keep_plan: bool) -> Checkpoint:
@@ -124,34 +148,40 @@ def _resume(learner: TrainableAgent, folder: Path, wanted: Checkpoint, keep_plan
     return found if keep_plan else dataclasses.replace(found, planned_steps=wanted.planned_steps)
 
 
+def _validation(scenario: Scenario, seed: int) -> Episodes:
+    count = min(1000, max(4, _CURVE_CHANNEL_SLOTS // (scenario.n * scenario.horizon)))
+    return Episodes(scenario, slice(0, checked_episodes(scenario, count)), seed, Purpose.VALIDATION)
+
+
 class _Run:
     """Follows a run's reports. Validation episodes are neither training nor evaluation episodes."""
 
     def __init__(
         self,
         agent: TrainableAgent,
-        scenario: Scenario,
+        validation: Episodes,
         state: Checkpoint,
         folder: Path | None,
         advance: Callable[[int], None],
     ) -> None:
         self.agent, self.state, self.folder, self.advance = agent, state, folder, advance
         self.first = self.done = state.steps
-        episodes = min(1000, max(4, _CURVE_CHANNEL_SLOTS // (scenario.n * scenario.horizon)))
-        self.validation = Episodes(
-            scenario, slice(0, checked_episodes(scenario, episodes)), 0, Purpose.VALIDATION
-        )
+        self.validation = validation
         if folder:
             check_writable(folder)
-        self.whittle = self.score(prepare(load_agent("whittle"), scenario))
+        self.whittle = self.score(prepare(load_agent("whittle"), validation.scenario))
 
     def score(self, agent: Agent) -> float:
-        if isinstance(agent, LearnerAgent):
-            try:
-                agent = prepare(agent, self.validation.scenario)
-            except NotApplicable as error:  # it cannot sit out the scenario that it was trained on
-                raise InputError(f"The learner's policy cannot be played as it is. {error}") from None
-        return float(play(agent, self.validation).expected.mean())
+        """A copy plays, as these steps are not counted and so must teach nothing."""
+        with current_meter().paused():
+            if isinstance(agent, LearnerAgent):
+                try:
+                    player = prepare(copy_of(trained_agent(agent.policy)), self.validation.scenario)
+                except NotApplicable as error:  # it cannot sit out the scenario that it was trained on
+                    raise InputError(f"The learner's policy cannot be played as it is. {error}") from None
+            else:
+                player = copy_of(agent)
+            return float(play(player, self.validation).expected.mean())
 
     def report(self, steps_done: int, policy: Any = None) -> None:
         self.advance(self.first + steps_done - self.done)

@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from ..base.errors import InputError, check_names
+from ..base.meter import Steps, current_meter
 from ..base.streams import spread_seeds
 from ..envs.vector import MultichannelAccessVectorEnv
 from ..model.scenario import Scenario
@@ -30,7 +31,8 @@ class Training:
         self, scenario: Scenario, steps: int, seed: int, resumed: bool, report: Callable[..., None]
     ) -> None:
         self._scenario, self._report = scenario, report
-        self._envs: list[MultichannelAccessVectorEnv] = []
+        self._meter = current_meter()
+        self._steps_before = self._meter.read()
         self._seeds = np.random.SeedSequence(seed)
         self.task = Task.of(scenario)
         self.steps, self.seed, self.resumed = steps, seed, resumed
@@ -43,13 +45,16 @@ class Training:
         check_names("option", options, ["action_mode", "reward_mode", "autoreset_mode"])
         envs = MultichannelAccessVectorEnv(num_envs, self._scenario, **options)
         envs.reset(seed=spread_seeds(self._seeds.spawn(1)[0], num_envs))
-        self._envs.append(envs)
+        envs._meter = self._meter
         return envs
 
     @property
     def steps_done(self) -> int:
-        """The steps taken so far in the environments from `make_envs`."""
-        return sum(envs.num_envs * envs._steps for envs in self._envs)
+        """The steps taken so far in any of rmab-gym's environments, and in calls of `evaluate`."""
+        return sum(self._counted())
+
+    def _counted(self) -> Steps:
+        return self._meter.read().less(self._steps_before)
 
     def report(self, policy: Any = None) -> None:
         """Call often. It moves the progress bar, and at times scores the agent and saves a checkpoint.

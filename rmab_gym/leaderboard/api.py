@@ -3,15 +3,15 @@
 import dataclasses
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, real_number, whole_number
 from ..harness.importing import is_importing_an_agent
 from ..harness.progress import progress_bar
-from .records import FAILED, Record, read_records, shipped_records, with_baselines
-from .reporting.board import build_board
+from .records import FAILED, SHIPPED, Record, read_records, shipped_records, with_baselines
+from .reporting.board import build_board, on_tracks
 from .reporting.leaderboard import Leaderboard
 from .reporting.tables import notify
 from .running.entrants import entrant_of
@@ -32,10 +32,12 @@ def benchmark(
     time_limit: float | None = None,
     memory_limit_gb: float | None = None,
     retry_failed: bool = False,
+    track: str | Sequence[str] = (),
 ) -> Leaderboard:
     """Rank agents among the baselines, as `rmab-gym benchmark` does. The same call resumes.
 
-    `agents` is one agent in any form, a list of them, or a dict by the names to show.
+    `agents` is one agent in any form, a list of them, or a dict by the names to show. `track` names
+    the one or more tracks to run, if not all.
     """
     if is_importing_an_agent():
         raise InputError(
@@ -44,8 +46,13 @@ def benchmark(
         )
     workers = None if workers is None else whole_number("workers", workers, 1)
     chosen = suite_with_limits(suite, time_limit, memory_limit_gb)
-    run_suite(chosen, _entrants(agents), Path(out), notify, workers, scheduler, retry_failed)
-    return board_after_run(chosen, Path(out), "`retry_failed=True`")[0]
+    tracks = _listed(track)
+    run_suite(chosen, _entrants(agents), Path(out), notify, workers, scheduler, retry_failed, tracks)
+    return board_after_run(chosen, Path(out), "`retry_failed=True`", tracks)[0]
+
+
+def _listed(track: str | Sequence[str]) -> list[str]:
+    return [track] if isinstance(track, str) else list(track)
 
 
 def suite_with_limits(source: Place, seconds: float | None, gigabytes: float | None) -> Suite:
@@ -59,22 +66,38 @@ def suite_with_limits(source: Place, seconds: float | None, gigabytes: float | N
     return suite
 
 
-def board_after_run(suite: Suite, out: Path, retry: str) -> tuple[Leaderboard, list[Record]]:
+def board_after_run(
+    suite: Suite, out: Path, retry: str, tracks: list[str]
+) -> tuple[Leaderboard, list[Record]]:
     """The board of a folder that was just brought up to date, and its failed jobs."""
     records = list(read_records([out], lambda message: None).values())
-    if failed := [record for record in records if record.status == FAILED]:
+    if failed := [
+        record for record in records if record.status == FAILED and record.track in (tracks or suite.tracks)
+    ]:
         first = failed[0]
         notify(f"{len(failed)} jobs failed; their files in {out} say why. {retry} runs them again.")
         print(f"{first.agent} on {first.scenario}: {first.message}", file=sys.stderr)
-    return Leaderboard(build_board(with_baselines(records, notify) or shipped_records(suite.hash))), failed
+    board = build_board(with_baselines(records, notify) or shipped_records(suite.hash))
+    return Leaderboard(on_tracks(board, tracks)), failed
 
 
-def load_results(*folders: Place) -> Leaderboard:
-    """The board of these results folders, with the suite's shipped baselines. Without any, that of `v1`."""
-    if not folders:
-        return Leaderboard(build_board(shipped_records(load_suite("v1").hash)))
-    records = list(read_records(map(Path, folders), notify).values())
-    return Leaderboard(build_board(with_baselines(records, notify)))
+def load_results(*folders: Place, suite: Place | None = None, track: str | Sequence[str] = ()) -> Leaderboard:
+    """The board of these results folders, with their suite's shipped baselines.
+
+    Without folders it has the shipped results of `suite`, by default `v1`. `track` keeps some tracks only.
+    """
+    wanted = load_suite(os.fspath(suite or "v1")) if suite or not folders else None
+    records = with_baselines(list(read_records(map(Path, folders), notify).values()), notify)
+    if wanted and not folders and not (records := shipped_records(wanted.hash)):
+        raise InputError(
+            f"Results are shipped for {' and '.join(SHIPPED)}, but not for {wanted.name}. "
+            "Run `rmab-gym benchmark`, and give its folder."
+        )
+    if wanted and records and records[0].suite_hash != wanted.hash:
+        raise InputError(
+            f"The results are of the suite {records[0].suite}, not {wanted.name}. Leave out the suite."
+        )
+    return Leaderboard(on_tracks(build_board(records), _listed(track)))
 
 
 def verify(results: Place | list[Place], agents: Any = (), suite: Place | None = None) -> dict[str, Verdict]:

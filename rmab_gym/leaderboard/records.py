@@ -15,11 +15,18 @@ from ..files.text import open_text
 
 # Raise this whenever a seed would give other channel paths, or a score another meaning.
 PROTOCOL = 1
-SHIPPED = Path(__file__).with_name("v1-results.zip")
+SHIPPED = {name: Path(__file__).with_name(f"{name}-results.zip") for name in ("v1", "v2")}
 OK, FAILED, NOT_APPLICABLE = "ok", "failed", "not applicable"
-OVER_BUDGET = "over budget"  # a caveat
+ORACLE, DEPENDENT, PRETRAINED, OVER_BUDGET = "oracle", "not independent", "pretrained", "over budget"
+SERIOUS_CAVEATS = (ORACLE, DEPENDENT, PRETRAINED, OVER_BUDGET)  # the most serious first
 
 Notify = Callable[[str], None]
+
+
+def most_serious(caveats: Iterable[str]) -> str:
+    """Empty if none of them is serious."""
+    given = set(caveats)
+    return next((caveat for caveat in SERIOUS_CAVEATS if caveat in given), "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +61,9 @@ class Record:
     gap: list[float] | None = field(default=None, metadata={"optional": True})
     gap_to: str = field(default="", metadata={"optional": True})
     inputs: dict[str, Any] | None = field(default=None, metadata={"optional": True})
+    controlled: bool = field(default=False, metadata={"optional": True})
+    independent: bool | None = field(default=None, metadata={"optional": True})
+    pretrained_because: str = field(default="", metadata={"optional": True})
     curve: list[list[float]] = field(default_factory=list)
     returns: list[float] = field(default_factory=list)
 
@@ -130,12 +140,11 @@ def read_records(paths: Iterable[Path], notify: Notify) -> dict[Path, Record]:
 
 def shipped_records(suite_hash: str) -> list[Record]:
     """The baselines' results, if they are for this suite."""
-    if not SHIPPED.exists():
-        return []
-    with zipfile.ZipFile(SHIPPED) as archive:
-        if archive.comment.decode() != suite_hash:
-            return []
-        return [parse_record(archive.read(name).decode(), name) for name in archive.namelist()]
+    for path in filter(Path.exists, SHIPPED.values()):
+        with zipfile.ZipFile(path) as archive:
+            if archive.comment.decode() == suite_hash:
+                return [parse_record(archive.read(name).decode(), name) for name in archive.namelist()]
+    return []
 
 
 def check_comparable(records: Iterable[Record]) -> None:

@@ -14,8 +14,9 @@ from ..harness.train import DEFAULT_STEPS
 from ..model.builtin import BUILTIN
 from ..model.load import load_scenario, relative_to
 from ..model.scenario import Scenario
+from ..model.tracks import TRACKS
 
-SUITES = ("quick", "v1")
+SUITES = ("quick", "v1", "v2")
 REFERENCES = ("whittle", "random")  # normalised scores are 1 and 0 at these, so every suite has them
 
 _ENTRY_DEFAULTS = {"seed": 0, "episodes": 1000, "training_seeds": 5, "training_steps": DEFAULT_STEPS}
@@ -28,6 +29,7 @@ class Entry:
     episodes: int
     training_seeds: int
     training_steps: int
+    control: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Entrant:
     agent: Any  # the text that names it, or a parcel that holds it
     name: str | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    tracks: tuple[str, ...] = field(default=(), compare=False)  # those that it enters, if not all
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,15 @@ class Suite:
     memory_limit: float | None = None  # bytes for one job
 
     @property
+    def tracks(self) -> list[str]:
+        return list(dict.fromkeys(entry.scenario.track for entry in self.entries))
+
+    @property
     def hash(self) -> str:
         """A digest of all that scores depend on, apart from the agents."""
         content = [
             [entry.scenario.name, entry.scenario.hash, *(getattr(entry, key) for key in _ENTRY_DEFAULTS)]
+            + (["control"] if entry.control else [])  # only if set, so that earlier hashes hold
             for entry in self.entries
         ]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
@@ -70,8 +78,11 @@ def load_suite(source: str) -> Suite:
 
 
 def _parse(table: dict[str, Any], path: Path) -> Suite:
-    check_names("suite key", table, ["name", "hash", "agents", "scenarios", "time_limit", *_ENTRY_DEFAULTS])
+    check_names(
+        "suite key", table, ["name", "hash", "agents", "scenarios", "time_limit", "control", *_ENTRY_DEFAULTS]
+    )
     defaults = {key: table.get(key, default) for key, default in _ENTRY_DEFAULTS.items()}
+    defaults["control"] = table.get("control", False)
     entries = [_entry(defaults | item, path.parent) for item in _tables(table, "scenarios", "scenario")]
     names = [entry.scenario.name for entry in entries]
     if not names or len(set(names)) < len(names):
@@ -97,6 +108,8 @@ def _tables(table: dict[str, Any], key: str, short_for: str) -> list[dict[str, A
 
 def _entry(keywords: dict[str, Any], folder: Path) -> Entry:
     seed, episodes, seeds, steps = (keywords.pop(key) for key in _ENTRY_DEFAULTS)
+    if not isinstance(control := keywords.pop("control"), bool):
+        raise InputError(f"control must be true or false, not {control!r}.")
     source, keywords = keywords.pop("scenario", None), relative_to(folder, keywords)
     if source is None:
         scenario = Scenario(**keywords)
@@ -108,12 +121,16 @@ def _entry(keywords: dict[str, Any], folder: Path) -> Entry:
         whole_number("episodes (an interval needs two)", checked_episodes(scenario, episodes), 2),
         whole_number("training_seeds (an interval needs two)", seeds, 2, 1000),
         whole_number("training_steps", steps, 1),
+        control and scenario.rules.solvable,
     )
 
 
 def _entrant(table: dict[str, Any], folder: Path) -> Entrant:
-    check_names("key of an agent", table, ["agent", "name", "settings"])
+    check_names("key of an agent", table, ["agent", "name", "settings", "tracks"])
     spec, name, settings = table.get("agent"), table.get("name"), table.get("settings", {})
     if not isinstance(spec, str) or not isinstance(name, str | None) or not isinstance(settings, dict):
         raise InputError('Write an agent as { agent = "ppo", name = "wide", settings = { width = 128 } }.')
-    return Entrant(str(Address.parse(spec, folder)), name, settings)
+    if not isinstance(tracks := table.get("tracks", []), list):
+        raise InputError('Write an agent\'s tracks as a list, such as tracks = ["known"].')
+    check_names("track", tracks, TRACKS)
+    return Entrant(str(Address.parse(spec, folder)), name, settings, tuple(tracks))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .ladder import groups, hidden_chain, ring, slow
+from .ladder import groups, hidden_chain, maze, ring, slow
 
 _SEVEN = {
     "p01": [0.8, 0.6, 0.4, 0.9, 0.8, 0.6, 0.7],
@@ -86,6 +86,20 @@ _LADDER: dict[str, Callable[[], dict[str, Any]]] = {
     "redraw-fast": lambda: {"prior": {**_WIDE_PRIOR, "channels": 4, "redraw": 0.01}},
 }
 
+_OF_V2: dict[str, Callable[[], dict[str, Any]]] = {
+    "noisy-mixed-12": lambda: {**mixed(12, 3), "sensing_error": 0.15},
+    "unknown-short": lambda: {"prior": _WIDE_PRIOR, "horizon": 200},
+    "unknown-16": lambda: {"prior": {**_WIDE_PRIOR, "channels": 16}, "k": 2, "horizon": 500},
+    "redraw-16": lambda: {"prior": {**_WIDE_PRIOR, "channels": 16, "redraw": 0.005}, "k": 2, "horizon": 500},
+}
+_MAZES: dict[str, Callable[[], dict[str, Any]]] = {
+    "maze-16": lambda: maze(16, 8, 2, k=1, seed=9),
+    "maze-64": lambda: maze(64, 16, 3, k=1, seed=1),
+    "maze-64-noisy": lambda: {**maze(64, 16, 3, k=1, seed=1), "sensing_error": 0.1},
+    "maze-128-pairs": lambda: maze(128, 16, 3, k=2, seed=2),
+    "maze-256": lambda: maze(256, 16, 3, k=1, seed=1),
+}
+
 
 def _with_readings(name: str) -> dict[str, Any]:
     return BUILTIN[name]() | {"observation": "readings"}
@@ -93,6 +107,8 @@ def _with_readings(name: str) -> dict[str, Any]:
 
 BUILTIN |= _LADDER
 BUILTIN |= {f"{name}-readings": functools.partial(_with_readings, name) for name in ["liu-zhao-7", *_LADDER]}
+BUILTIN |= _OF_V2 | _MAZES
+BUILTIN |= {f"{name}-readings": functools.partial(_with_readings, name) for name in _MAZES}
 
 # For the ids' time limits, which are needed before any scenario is built. The others have 1,000 slots.
 HORIZONS = {
@@ -100,6 +116,9 @@ HORIZONS = {
     "whittle-trap-discounted": 132,
     "unknown-8": 2000,
     "unknown-sticky": 500,
+    "unknown-short": 200,
+    "unknown-16": 500,
+    "redraw-16": 500,
     "drift-swap": 2000,
     "trace-example": 50,
-}
+} | {name: 500 for name in BUILTIN if name.startswith("maze")}

@@ -51,6 +51,24 @@ def hidden_chain(states: int, n: int, good_channels: int, seed: int) -> dict[str
     return {"joint": {"moves": moves, "good": good}}
 
 
+def maze(states: int, n: int, good_channels: int, k: int, seed: int) -> dict[str, Any]:
+    """A hidden chain whose states last unequally long, beside K safe channels that are always good.
+
+    A safe channel pays more than a blind guess but tells nothing, so a greedy agent that is lost stays lost.
+    """
+    draw, risky = random.Random(seed).random, n - k
+    cycle, moves, good = _shuffled(states, draw), [], []
+    for state, following in zip(cycle, cycle[1:] + cycle[:1], strict=True):
+        stay = round(0.6 * draw(), 2)
+        moves += [[state, following, round(0.85 * (1 - stay), 4)], [state, state, stay]]
+        moves += [[state, int(draw() * states), round(0.15 * (1 - stay), 4)]]
+    for _ in range(states):
+        chosen = _shuffled(risky, draw)[:good_channels]
+        good.append([int(channel in chosen) for channel in range(risky)] + [1] * k)
+    rates = [1.0] * risky + [1.4 * good_channels / risky] * k
+    return {"joint": {"moves": moves, "good": good}, "rates": rates, "k": k, "horizon": 500}
+
+
 def slow(n: int, seed: int) -> dict[str, Any]:
     """Channels that forget slowly: the even ones tend to stay as they are, and the odd ones to alternate."""
     draw = random.Random(seed).random

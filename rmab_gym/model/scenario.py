@@ -139,6 +139,11 @@ class Scenario:
         """Do the channels follow probabilities that the agent is not told?"""
         return self.rules.hides_model
 
+    @property
+    def keeps_secrets(self) -> bool:
+        """Can playing it teach what its track does not state?"""
+        return self.rules.hides_model or not self.rules.solvable
+
     @functools.cached_property
     def hash(self) -> str:
         """A digest of the content, the same on every machine and in every release."""

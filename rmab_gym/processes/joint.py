@@ -14,7 +14,7 @@ from ..base.compiled import inner, lean_kernel
 from ..base.streams import SCALE, draw, skip, take_uniforms
 from .hidden_chain import Entries, HiddenChain, normalised, parse_hidden_chain
 from .process import Channels, Process, Setting, Which, first_states, hash_part
-from .sensing import sense
+from .sensing import SET_BITS, sense
 
 _NEGLIGIBLE = 1e-200  # smaller chances become 0, before they become slow subnormal floats
 
@@ -72,6 +72,7 @@ class JointChannels(Channels):
             moves.values,
             self._good,
             _sure_sets(chain.good),
+            np.zeros(setting.episodes, np.uint32),
         )
         work = np.zeros((len(chain.good) + 1, setting.episodes))
         self._update_filter = self.bound(
@@ -97,11 +98,11 @@ class JointChannels(Channels):
             self._update_filter(channels, seen, beliefs)
 
 
-def _sure_sets(good: Floats) -> Words | None:
-    """Each state's good channels as bits, if the state leaves no doubt and there are few enough."""
-    if good.shape[1] > 64 or not np.isin(good, (0, 1)).all():
+def _sure_sets(good: Floats) -> Sets | None:
+    """Each state's good channels as bits, if states leave no doubt. Then no draws are needed."""
+    if good.shape[1] > SET_BITS or not np.isin(good, (0, 1)).all():
         return None
-    return np.asarray(good.astype(np.uint64) @ (1 << np.arange(good.shape[1], dtype=np.uint64)))
+    return np.asarray(good.astype(np.uint32) @ (1 << np.arange(good.shape[1], dtype=np.uint32)))
 
 
 @inner
@@ -193,7 +194,8 @@ def _sense_and_move(
     targets: Ints,
     chances: Floats,
     good_chance: Floats,
-    sure_sets: Words | None,
+    sure_sets: Sets | None,
+    good_now: Sets,
     channels: Ints,
     seen: Bools,
 ) -> None:
@@ -207,10 +209,12 @@ def _sense_and_move(
             left -= chances[each]
             passed += np.uint64(left >= 0.0)
         states[e] = targets[move + passed]
+        if sure_sets is not None:
+            good_now[e] = sure_sets[np.uint64(states[e])]
     for channel in range(n):
         for e in range(episodes):
             if sure_sets is not None:
-                good[channel, e] = sure_sets[np.uint64(states[e])] >> np.uint64(channel) & np.uint64(1)
+                good[channel, e] = good_now[e] >> channel & 1
             else:
                 chance = good_chance[np.uint64(states[e]), channel]
                 good[channel, e] = draw(skip(positions[e], channel)) < chance * SCALE

@@ -9,7 +9,7 @@ from ..base.arrays import Bits, Bools, Floats, Ints, Sets, Signs, Words
 from ..base.compiled import inner
 from ..base.streams import SCALE, draw, skip
 
-_SET_BITS = 32
+SET_BITS = 32
 
 
 def room_for_sets(n: int, k: int, episodes: int) -> Sets | None:
@@ -17,7 +17,7 @@ def room_for_sets(n: int, k: int, episodes: int) -> Sets | None:
 
     The episodes have no say, as the two ways add rewards up in different orders.
     """
-    return np.zeros((2, episodes), np.uint32) if k > 1 and n <= min(_SET_BITS, 4 * k) else None
+    return np.zeros((2, episodes), np.uint32) if k > 1 and n <= min(SET_BITS, 4 * k) else None
 
 
 @inner

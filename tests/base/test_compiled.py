@@ -33,8 +33,9 @@ def output(folder, code):
 def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
     (tmp_path / "mine" / "deep").mkdir(parents=True)
     (tmp_path / "mine" / "__init__.py").write_text(CALLER)
-    code = "from mine import outer; print(outer(1), len(outer.stats.cache_hits))"
-    for added, expected in ((1, "2 0\n"), (1, "2 1\n"), (5, "6 0\n")):
+    code = "from mine import outer; from rmab_gym.base.compiled import is_yet_to_be_cached as is_new; "
+    code += "print(is_new(outer), outer(1), len(outer.stats.cache_hits))"
+    for added, expected in ((1, "True 2 0\n"), (1, "False 2 1\n"), (5, "True 6 0\n")):
         (tmp_path / "mine" / "deep" / "callee.py").write_text(CALLEE.format(added))
         assert output(tmp_path, code) == expected
     assert len(list((tmp_path / "mine" / "__pycache__").glob("*.nbc"))) == 1  # the old one is removed
@@ -77,6 +78,12 @@ def test_kernels_read_constants_only_from_files_that_key_the_cache():
     functions = {
         value.py_func for module in modules for value in vars(module).values() if hasattr(value, "py_func")
     }
+    functions |= {
+        value
+        for module in modules
+        for value in vars(module).values()
+        if inspect.isfunction(value) and inspect.getsource(value).startswith("@inner")
+    }
     imported = {
         name
         for function in functions
@@ -85,4 +92,6 @@ def test_kernels_read_constants_only_from_files_that_key_the_cache():
     }
     assert "SCALE" in imported
     for source in map(inspect.getsource, modules):
-        assert "kernel" in source or not any(f"\n{name} = " in source for name in imported)
+        assert (
+            "kernel" in source or "@inner" in source or not any(f"\n{name} = " in source for name in imported)
+        )

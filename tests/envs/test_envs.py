@@ -185,3 +185,41 @@ def test_a_step_needs_a_running_episode():
 def test_bad_arguments(keywords, message):
     with pytest.raises(InputError, match=message):
         gym.make_vec(ENV, **keywords)
+
+
+@pytest.mark.parametrize("view", [None, "readings"])
+@pytest.mark.parametrize("name", ["noisy-8", "drift-swap", "redraw-8", "chain-16-noisy"])
+def test_the_shortcuts_change_nothing(name, view):
+    """A batch senses many channels in another way than one environment, and rendering keeps true beliefs."""
+    scenario = load_scenario(
+        name, k=5, observation=view, **({"changes": [{"slot": 9, "p01": 1}]} if "swap" in name else {})
+    )
+    envs, single = (
+        gym.make_vec(ENV, 130, scenario=scenario),
+        gym.make(ENV, scenario=scenario, render_mode="ansi"),
+    )
+    envs.reset(seed=0)
+    single.reset(seed=129)
+    for actions in np.random.default_rng(0).random((40, 130, 8), np.float32):
+        (observations, rewards, _, _, infos), one = envs.step(actions), single.step(actions[-1])
+        last = observations[-1], rewards[-1], infos["channels"][-1], infos["seen"][-1]
+        assert all(map(np.array_equal, last, (*one[:2], one[4]["channels"], one[4]["seen"])))
+
+
+def test_one_environment_takes_scores_of_any_type_and_layout_in_turn():
+    env, scores = gym.make(ENV, scenario="liu-zhao-8", k=2), np.array([1, 0, 7, 0, 0, 0, 9, 2])
+    env.reset()
+    for dtype in (np.float32, np.float64, np.float16, ">f8", np.int8):
+        for action in (scores.astype(dtype), np.repeat(scores, 2).astype(dtype)[::2]):
+            assert env.step(action)[4]["channels"].tolist() == [2, 6]
+    with pytest.raises(InputError, match="finite"):
+        env.step(np.where(scores == 9, np.inf, scores))
+
+
+def test_a_history_counts_exactly_past_the_reach_of_float32():
+    env = gym.make(ENV, prior={"channels": 2}, horizon=2**25)
+    env.reset()
+    simulator = env.unwrapped._simulator
+    simulator._view._history[0, 1, 1] = 2**24
+    env.step(0)
+    assert simulator.observe(np.float64)[0, 9] == 2**24 + 1

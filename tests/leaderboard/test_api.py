@@ -13,7 +13,7 @@ import rmab_gym
 from rmab_gym import InputError
 from rmab_gym.leaderboard.running.entrants import entrant_of
 from rmab_gym.leaderboard.running.runner import jobs_of
-from rmab_gym.leaderboard.running.worker import _budget_caveat
+from rmab_gym.leaderboard.running.worker import _is_over_budget
 from rmab_gym.leaderboard.suite import load_suite
 
 SUITE = """
@@ -140,8 +140,8 @@ def test_what_cannot_travel_is_named():
 def test_only_a_last_rollout_may_pass_the_budget_and_it_is_marked():
     agent = rmab_gym.load_agent(rmab_gym.learner(lambda training: 0))
     agent.policy = SimpleNamespace(n_steps=2048, n_envs=64)
-    assert [_budget_caveat(agent, steps, 100_000) for steps in (115_000, 131_072)] == ["", "over budget"]
+    assert [_is_over_budget(agent, steps, 100_000) for steps in (115_000, 131_072)] == [False, True]
     for n_envs, steps in ((64, 262_144), (8, 131_072)):
         agent.policy.n_envs = n_envs
         with pytest.raises(InputError, match="the budget is 100,000"):
-            _budget_caveat(agent, steps, 100_000)
+            _is_over_budget(agent, steps, 100_000)

@@ -12,8 +12,16 @@ from scipy import stats
 from rmab_gym import InputError, load_results
 from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
-from rmab_gym.leaderboard.reporting.report import data_rows, track_table
-from rmab_gym.leaderboard.reporting.statistics import interquartile_mean, over_seeds_and_episodes
+from rmab_gym.leaderboard.reporting.report import data_rows, track_tables
+from rmab_gym.leaderboard.reporting.room import rooms
+from rmab_gym.leaderboard.reporting.statistics import (
+    Stratum,
+    aggregate,
+    episode_weights,
+    interquartile_mean,
+    mean_score,
+    over_seeds_and_episodes,
+)
 
 AWKWARD = ["<b>x", "=1+1", "a_b&c|d", "../x", "[red]$y$\x1b\n"]
 
@@ -54,11 +62,40 @@ def test_a_learners_interval_covers_seeds_and_episodes(seed_noise, episode_noise
     assert 0.93 <= covered / 1500 <= 0.975
 
 
-def test_interquartile_mean_matches_a_trimmed_mean():
-    values = np.random.default_rng(0).normal(size=(3, 20))
-    assert interquartile_mean(values, np.full(20, 0.05)) == pytest.approx(
+@pytest.mark.parametrize("count", [1, 2, 5, 10, 15, 20])
+def test_interquartile_mean_matches_the_trimmed_mean_that_rliable_takes(count):
+    values = np.random.default_rng(0).normal(size=(3, count))
+    assert interquartile_mean(values, np.full(count, 1 / count)) == pytest.approx(
         stats.trim_mean(values, 0.25, axis=1)
     )
+
+
+def simulated_track(spreads, random, weights=None):
+    """Five runs on each scenario, whose true mean is 0.8 with Whittle at 3 and random at 1."""
+    strata = []
+    for spread in spreads:
+        noise = random.normal(0, 0.05, (7, 30)) + random.normal(0, 0.3, 30)
+        strata.append(
+            Stratum(
+                2.6 + random.normal(0, spread, (5, 1)) + noise[2:], 3 + noise[:1], 1 + noise[1:2], weights
+            )
+        )
+    return strata
+
+
+@pytest.mark.parametrize("spreads", [[0.2] * 2, [0.2] * 6, [0.2, 0.02], [0.2] + [0.02] * 5, [0] * 2])
+def test_a_tracks_interval_holds_the_mean(spreads):
+    random = np.random.default_rng(0)
+    intervals = [mean_score(simulated_track(spreads, random)).ci for _ in range(1000)]
+    assert 0.93 <= np.mean([low <= 0.8 <= high for low, high in intervals]) <= 0.99
+
+
+def test_the_other_intervals_hold_too(monkeypatch):
+    monkeypatch.setattr("rmab_gym.leaderboard.reporting.statistics.RESAMPLES", 200)
+    random, truth = np.random.default_rng(0), {"iqm": 0.8, "beats_whittle": stats.norm.sf(0.4 / 0.3)}
+    found = [aggregate(simulated_track([0.3] * 2, random, episode_weights(30, 0))) for _ in range(300)]
+    for name, value in truth.items():
+        assert np.mean([each[name].ci[0] <= value <= each[name].ci[1] for each in found]) >= 0.93
 
 
 def test_normalised_scores():
@@ -68,8 +105,10 @@ def test_normalised_scores():
     ]
     track = track_of(records)
     mine = {name: estimate.mean for name, estimate in track["mine"].metrics.items()}
-    assert mine == pytest.approx({"mean": 1.5, "iqm": 5 / 3, "beats_whittle": 0.75})
-    assert track["mine"].metrics["mean"].ci == pytest.approx((1.25, 1.75), abs=0.09)
+    assert mine == pytest.approx({"mean": 1.5, "iqm": 1.625, "beats_whittle": 0.75})
+    # Only the seeds of one scenario differ, so it is their own interval, averaged with a constant.
+    own = stats.ttest_1samp([0.5, 1, 1.5], 0).confidence_interval()
+    assert track["mine"].metrics["mean"].ci == pytest.approx(((own.low + 2) / 2, (own.high + 2) / 2))
     assert track["mine"].metrics["mean"].ci == track_of(records[::-1])["mine"].metrics["mean"].ci
     assert [(agent, each.rank) for agent, each in track.items()] == [
         ("mine", 1),
@@ -96,7 +135,7 @@ def test_a_tracks_interval_resamples_each_scenarios_episodes_apart():
     noise = np.random.default_rng(1).normal(0, 0.4, 50)
     mean = track_of([noisy(record("mine", name, 2), noise) for name in "ab"])["mine"].metrics["mean"]
     half = 1.96 * noise.std() / np.sqrt(2 * 50) / 2
-    assert np.subtract(mean.ci, mean.mean) == pytest.approx([-half, half], rel=0.08)
+    assert np.subtract(mean.ci, mean.mean) == pytest.approx([-half, half], rel=0.03)
 
 
 def test_equal_agents_share_a_rank():
@@ -112,7 +151,7 @@ def test_a_scenario_has_no_scale_unless_whittle_clearly_beats_random():
 
 def test_a_missing_reference_is_called_missing():
     board = build_board([*REFERENCES[:2], REFERENCES[3]])
-    note = track_table(board, board.tracks[0]).note
+    note = track_tables(board, board.tracks[0])[0].note
     assert "b is left out, as the result of whittle is missing" in note and "not shown" not in note
 
 
@@ -163,6 +202,53 @@ def test_skipping_failing_and_peeking_gain_no_rank():
         "whittle": 1,
         "random": 2,
     }
+
+
+def test_a_mark_anywhere_holds_everywhere_and_pretrained_agents_are_ranked_apart():
+    elsewhere = {"track": "drift", "suite_scenarios": ["a", "b", "c"]}
+    records = [record(agent, name, 9) for name in "ab" for agent in ("pools", "lucky")]
+    records += [
+        record("honest", name, 4, seed, training_steps=90 + seed) for name in "ab" for seed in range(3)
+    ]
+    records = [dataclasses.replace(each, suite_scenarios=["a", "b", "c"]) for each in REFERENCES + records]
+    records += [record("pools", "c", 9, caveat="not independent", **elsewhere)]
+    records += [record("lucky", "c", 9, caveat="pretrained", pretrained_because="it says so", **elsewhere)]
+    board = build_board(records)
+    known = {
+        each.agent: (each.rank, each.pretrained_rank, each.training) for each in board.tracks[0].standings
+    }
+    assert [known[agent] for agent in ("pools", "lucky", "honest")] == [
+        (None, None, "none"),
+        (None, 1, "outside the harness"),
+        (1, None, "92 \N{MULTIPLICATION SIGN} 3"),
+    ]
+    ranking, apart = track_tables(board, board.tracks[0])
+    assert "lucky" not in str(ranking.rows) and "lucky: it says so" in apart.note
+
+
+def test_sample_efficiency_ranks_learners_that_end_alike():
+    def learner(agent, scores):
+        curve = [[10 * (1 + at), 5 + score, 8] for at, score in enumerate(scores)]  # Whittle's is 8 there
+        return [record(agent, name, 3, seed, curve=curve) for name in "ab" for seed in range(3)]
+
+    track = track_of(
+        learner("slow", [1] * 6 + [3] * 4) + learner("fast", [2] + [3] * 9) + learner("mute", [3])
+    )
+    assert [track[agent].efficiency_rank for agent in ("fast", "slow", "mute")] == [1, 2, None]
+    assert [track[agent].metrics["efficiency"].mean for agent in ("fast", "slow")] == pytest.approx(
+        [0.95, 0.4]
+    )
+
+
+def test_the_room_runs_from_the_best_ranked_agent_to_the_ceiling_or_the_oracle():
+    low = np.mean(REFERENCES[1].returns)
+    records = [record("whittle", "a", 3, bound=low + 4, optimum=[low + 2.99, low + 3])]
+    records += [record("whittle", "b", 3, caveat="oracle"), *REFERENCES[1::2]]
+    records += [record("mine", name, 2) for name in "ab"] + [record("lucky", "a", 9, caveat="pretrained")]
+    assert [(room.leader, round(room.left, 9), room.kind) for room in rooms(build_board(records))] == [
+        ("whittle", 0.5, "optimum"),
+        ("mine", 0.5, "oracle"),
+    ]
 
 
 @pytest.mark.parametrize(

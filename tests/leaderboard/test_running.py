@@ -177,6 +177,20 @@ def test_modules_outside_the_agents_folder_count_as_its_code(cli, monkeypatch, t
     assert set(before.bundle.code) == {"a.py", "far_helper.py"}
 
 
+def test_a_run_can_keep_to_a_track_and_an_agent_to_its_own(benchmark, cli):
+    more = (
+        '}, { scenario = "noisy-trap", horizon = 30 }]\nagents = [{ agent = "myopic", tracks = ["known"] }]'
+    )
+    Path("suite.toml").write_text("control = true" + SUITE.replace("}]", more))
+    assert "Did you mean 'noisy'" in benchmark("--track", "nosy")[2]
+    rows = json.loads(benchmark("--track", "noisy", "--json")[1])
+    assert {(row["track"], row["agent"]) for row in rows} == {("noisy", "whittle"), ("noisy", "random")}
+    controlled = evaluate("whittle", load_scenario("noisy-trap", horizon=30), 20, control=True)
+    assert len(stored()) == 2 and stored()["whittle", None].returns == pytest.approx(controlled.returns)
+    assert "not v2" in cli("leaderboard", "out", "--suite", "v2")[2]
+    assert "not for quick" in cli("leaderboard", "--suite", "quick")[2]
+
+
 def test_paths_in_a_suite_count_from_its_folder(tmp_path):
     (tmp_path / "s.toml").write_text(SUITE + 'agents = ["a.py:A@run"]')
     assert load_suite(str(tmp_path / "s.toml")).entrants[-1].agent == f"{tmp_path}/a.py:A@{tmp_path}/run"

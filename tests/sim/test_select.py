@@ -27,3 +27,17 @@ def test_top_k_matches_a_sort(pairs, data):
 def test_top_k_refuses_bad_input(scores, k):
     with pytest.raises(InputError):
         top_k(scores, k)
+
+
+@pytest.mark.parametrize(
+    ("n", "dtype"), [(8, np.float32), (8, np.float64), (16, np.float64), (17, np.float32)]
+)
+def test_many_rows_match_a_sort(n, dtype):
+    scores, ties = np.random.default_rng(n).integers(-2, 3, (2, 300, n)).astype(dtype)
+    scores[scores == 2] = np.inf
+    for k in (1, 3, n - 1, n):
+        assert np.array_equal(top_k(scores, k), np.sort(np.argsort(-scores, kind="stable")[:, :k]))
+        assert np.array_equal(top_k(scores, k, ties), np.sort(np.lexsort((-ties, -scores))[:, :k]))
+    scores[-1, -1] = np.nan
+    with pytest.raises(InputError, match="NaN"):
+        top_k(scores, 1)

@@ -12,7 +12,7 @@ from rmab_gym.sim.simulator import Simulator
 def run(scenario, episodes, slots, seed=0):
     """Hidden states and true beliefs, shaped (slots, channels, episodes), under random sensing."""
     simulator, random = Simulator(scenario, episodes), np.random.default_rng(1)
-    simulator.reset(starts_under_seed(seed, slice(0, episodes), Purpose.EVALUATION))
+    simulator.reset(starts_under_seed(seed, np.arange(episodes), Purpose.EVALUATION))
     states, beliefs = [], []
     for _ in range(slots):
         states.append(simulator.hidden.good.copy())
@@ -47,7 +47,7 @@ def test_beliefs_are_calibrated_against_the_hidden_states(name):
 def test_channels_are_redrawn_from_the_prior_at_the_stated_rate_and_apart():
     prior = {"channels": 2, "p01": [0.1, 0.3], "p11": [0.5, 0.9], "redraw": 0.1}
     simulator, models = Simulator(Scenario(prior=prior), 1000), []
-    simulator.reset(starts_under_seed(0, slice(0, 1000), Purpose.EVALUATION))
+    simulator.reset(starts_under_seed(0, np.arange(1000), Purpose.EVALUATION))
     for _ in range(100):
         simulator.step(np.zeros((1000, 1), int))
         models.append(simulator.hidden.model.copy())

@@ -15,7 +15,7 @@ from .protocol import check_call
 class FunctionAgent(EnvironmentPolicy):
     def __init__(self, function: Callable[[Any], Any]) -> None:
         check_call(function, "A function agent", "observation")
-        self._function = function
+        self._function, self.pretrained = function, getattr(function, "pretrained", False)
 
     def _action(self, observation: Observations) -> NDArray[Any]:
         output = self._function(observation)

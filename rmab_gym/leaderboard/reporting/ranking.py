@@ -3,23 +3,29 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ...base.arrays import Floats
 from ...harness.result import labelled
 from ...harness.stats import Estimate
-from ..records import NOT_APPLICABLE, OVER_BUDGET
-from .standings import ScenarioBoard, Standing
-from .statistics import aggregate, episode_weights, normalised_runs
+from ..records import DEPENDENT, NOT_APPLICABLE, ORACLE, PRETRAINED, most_serious
+from .standings import ScenarioBoard, Standing, training_of
+from .statistics import Stratum, aggregate, episode_weights, mean_over_runs
 
 _TIE_DIGITS = 9  # means that agree to this many decimals share a rank
+UNRANKED = (ORACLE, DEPENDENT, PRETRAINED)
 
 
 @dataclass(frozen=True)
 class TrackStanding:
-    """`metrics` is empty unless the agent has a score on every scenario of the track."""
+    """`metrics` is empty unless the agent has a score on every scenario of the track.
+
+    It has "efficiency" if there is a learning curve for each of them too.
+    """
 
     agent: str
     caveat: str
+    training: str
     rank: int | None
+    pretrained_rank: int | None  # among those that were trained outside the harness
+    efficiency_rank: int | None
     covered: int
     metrics: dict[str, Estimate]
 
@@ -37,53 +43,68 @@ class TrackBoard:
     unscaled: dict[str, list[str]]  # by scenario, the references that have no score there
 
 
-def rank_track(track: str, scenarios: list[ScenarioBoard]) -> TrackBoard:
+def rank_track(track: str, scenarios: list[ScenarioBoard], marks: dict[str, str]) -> TrackBoard:
+    """`marks` are the caveats that an agent earned anywhere in the suite, and that hold on every track."""
     scaled = [scenario for scenario in scenarios if scenario.has_scale]
-    runs, caveats = _normalised(scaled), _caveats(scenarios)
-    metrics = {agent: aggregate(own) for agent, own in runs.items() if len(own) == len(scaled)}
-    means = {agent: round(own["mean"].mean, _TIE_DIGITS) for agent, own in metrics.items()}
-    ranks = _ranks({agent: mean for agent, mean in means.items() if caveats[agent] != "oracle"})
+    strata, entries = _strata(scaled), _entries(scenarios)
+    caveats = {agent: _caveat(own, marks.get(agent, "")) for agent, own in entries.items()}
+    metrics = {
+        agent: aggregate(own) | _efficiency(agent, scaled)
+        for agent, own in strata.items()
+        if len(own) == len(scaled)
+    }
+    in_the_running = {agent: own for agent, own in metrics.items() if caveats[agent] not in UNRANKED}
+    pretrained = {agent: own for agent, own in metrics.items() if caveats[agent] == PRETRAINED}
+    ranks, efficiency_ranks = _ranks(in_the_running, "mean"), _ranks(in_the_running, "efficiency")
+    pretrained_ranks, places = _ranks(pretrained, "mean"), _ranks(metrics, "mean")
     standings = [
         TrackStanding(
             agent,
             caveat=caveats[agent],
+            training=training_of([run for each in entries[agent] for run in each.records], caveats[agent]),
             rank=ranks.get(agent),
-            covered=len(runs[agent]),
+            pretrained_rank=pretrained_ranks.get(agent),
+            efficiency_rank=efficiency_ranks.get(agent),
+            covered=len(strata[agent]),
             metrics=metrics.get(agent, {}),
         )
-        for agent in sorted(caveats, key=lambda agent: (-means.get(agent, float("-inf")), agent))
+        for agent in sorted(entries, key=lambda agent: (places.get(agent, len(entries) + 1), agent))
     ]
     unscaled = {each.name: each.missing_references for each in scenarios if each.missing_references}
     left_out = [each.name for each in scenarios if not each.has_scale and each.name not in unscaled]
     return TrackBoard(track, [scenario.name for scenario in scaled], left_out, standings, unscaled)
 
 
-def _normalised(scenarios: list[ScenarioBoard]) -> dict[str, list[Floats]]:
-    """Each agent's resampled runs, on each scenario where it has a score."""
-    runs: dict[str, list[Floats]] = defaultdict(list)
-    for stratum, scenario in enumerate(scenarios, 1):
-        scores, weights = scenario.scores, episode_weights(scenario.episodes, stratum)
+def _strata(scenarios: list[ScenarioBoard]) -> dict[str, list[Stratum]]:
+    """For each agent, on each scenario where it has a score."""
+    strata: dict[str, list[Stratum]] = defaultdict(list)
+    for number, scenario in enumerate(scenarios, 1):
+        scores, weights = scenario.scores, episode_weights(scenario.episodes, number)
         for agent, own in scores.items():
-            runs[agent].append(normalised_runs(own, scores["whittle"], scores["random"], weights, stratum))
-    return runs
+            strata[agent].append(Stratum(own, scores["whittle"], scores["random"], weights))
+    return strata
 
 
-def _ranks(means: dict[str, float]) -> dict[str, int]:
+def _efficiency(agent: str, scenarios: list[ScenarioBoard]) -> dict[str, Estimate]:
+    runs = [own for scenario in scenarios if (own := scenario.efficiencies(agent)) is not None]
+    return {"efficiency": mean_over_runs(runs)} if len(runs) == len(scenarios) else {}
+
+
+def _ranks(metrics: dict[str, dict[str, Estimate]], by: str) -> dict[str, int]:
+    means = {agent: round(own[by].mean, _TIE_DIGITS) for agent, own in metrics.items() if by in own}
     return {agent: 1 + sum(other > mean for other in means.values()) for agent, mean in means.items()}
 
 
-def _caveats(scenarios: list[ScenarioBoard]) -> dict[str, str]:
-    """For each agent that entered: a serious caveat that it ever has, or one that all its scores share."""
+def _entries(scenarios: list[ScenarioBoard]) -> dict[str, list[Standing]]:
     entries: dict[str, list[Standing]] = defaultdict(list)
     for scenario in scenarios:
         for agent, standing in scenario.standings.items():
             if standing.status != NOT_APPLICABLE:
                 entries[agent].append(standing)
-    caveats = dict.fromkeys(entries, "")
-    for agent, standings in entries.items():
-        own = {standing.caveat for standing in standings if standing.score}
-        if serious := [caveat for caveat in ("oracle", OVER_BUDGET) if caveat in own]:
-            caveats[agent] = serious[0]
-        elif len(own) == 1:
-            caveats[agent] = own.pop()
-    return caveats
+    return entries
+
+
+def _caveat(standings: list[Standing], mark: str) -> str:
+    """A serious caveat that the agent ever has, or one that all its scores share."""
+    own = {standing.caveat for standing in standings if standing.score}
+    return most_serious([*own, mark]) or (own.pop() if len(own) == 1 else "")

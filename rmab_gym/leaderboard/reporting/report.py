@@ -1,10 +1,12 @@
 """A board as tables for people and as rows for programs."""
 
+from ...harness.result import labelled
 from ...harness.stats import Estimate
-from ..records import FAILED, NOT_APPLICABLE
+from ..records import DEPENDENT, FAILED, NOT_APPLICABLE, PRETRAINED, SERIOUS_CAVEATS
 from .board import Board
-from .ranking import TrackBoard
-from .standings import ScenarioBoard, Standing
+from .ranking import TrackBoard, TrackStanding
+from .room import rooms
+from .standings import ScenarioBoard, Standing, training_of
 from .tables import Cell, Table, percent, plus_minus
 
 _METRICS = {"mean": "mean", "iqm": "interquartile mean", "beats_whittle": "P(beats Whittle)"}
@@ -16,30 +18,96 @@ def _with_interval(estimate: Estimate | None) -> Cell:
     return Cell(f"{estimate.mean:z.3f} [{estimate.ci[0]:z.3f}, {estimate.ci[1]:z.3f}]", estimate.mean)
 
 
-def track_table(board: Board, track: TrackBoard) -> Table:
+def _rank(rank: int | None) -> Cell:
+    return Cell(str(rank or ""), rank)
+
+
+def _standings_table(title: str, track: TrackBoard, standings: list[TrackStanding], note: str) -> Table:
     rows = [
         [
-            Cell(str(each.rank or ""), each.rank),
+            _rank(each.rank or each.pretrained_rank),
             Cell(each.label),
+            Cell(each.training),
             *(_with_interval(each.metrics.get(metric)) for metric in _METRICS),
             Cell(f"{each.covered}/{len(track.scenarios)}", each.covered),
         ]
-        for each in track.standings
+        for each in standings
     ]
-    note = "Random is 0 and Whittle 1, with 95% bootstrap intervals. "
+    return Table(title, ["rank", "agent", "training", *_METRICS.values(), "scenarios"], rows, note)
+
+
+def track_tables(board: Board, track: TrackBoard) -> list[Table]:
+    """The ranking; then, where there are any, the learners' efficiency and the pretrained agents."""
+    title = f"Suite {board.suite}, {track.name} track"
+    ours = [each for each in track.standings if each.caveat != PRETRAINED]
+    tables = [_standings_table(title, track, ours, _track_note(board, track))]
+    if learners := [each for each in track.standings if each.efficiency_rank]:
+        rows = [
+            [_rank(each.efficiency_rank), Cell(each.label), _with_interval(each.metrics["efficiency"])]
+            for each in sorted(learners, key=lambda each: each.efficiency_rank or 0)
+        ]
+        note = "The mean validation score after each tenth of the budget, on the same scale."
+        tables.append(Table(f"{title}, by sample efficiency", ["rank", "agent", "efficiency"], rows, note))
+    if pretrained := [each for each in track.standings if each.caveat == PRETRAINED]:
+        note = "Their budgets are unknown, and their intervals leave out the luck of training."
+        note += "".join(_why_pretrained(board, each.agent) for each in pretrained)
+        tables.append(_standings_table(f"{title}, pretrained agents", track, pretrained, note))
+    return tables
+
+
+def _why_pretrained(board: Board, agent: str) -> str:
+    records = [
+        run for each in board.scenarios if agent in each.standings for run in each.standings[agent].records
+    ]
+    return next((f" {agent}: {run.pretrained_because}." for run in records if run.pretrained_because), "")
+
+
+def _track_note(board: Board, track: TrackBoard) -> str:
+    note = "Random is 0 and Whittle 1, with 95% intervals. Training is steps and seeds. "
     note += "Oracles and agents that lack a scenario have no rank."
+    if dependent := [each.agent for each in track.standings if each.caveat == DEPENDENT]:
+        note += f" Nor has {', '.join(dependent)}, whose play in an episode depends on other episodes."
     if track.left_out:
         note += f" Left out, as Whittle is not shown to beat random: {', '.join(track.left_out)}."
     for name, agents in track.unscaled.items():
         note += f" {name} is left out, as the result of {' and '.join(agents)} is missing or failed."
     if board.missing:
         note += f" No results yet for: {', '.join(board.missing)}."
-    return Table(
-        f"Suite {board.suite}, {track.name} track",
-        ["rank", "agent", *_METRICS.values(), "scenarios"],
-        rows,
-        note,
+    return note
+
+
+def overview_table(board: Board) -> Table:
+    """The mean score of each agent on each track that it covers whole."""
+    cells: dict[str, dict[str, Cell]] = {}
+    for track in board.tracks:
+        for each in (each for each in track.standings if each.metrics and each.agent != "random"):
+            mean = each.metrics["mean"]
+            text = "1" if each.agent == "whittle" else f"{mean.mean:z.3f} ± {mean.half_width:.3f}"
+            caveat = each.caveat if each.caveat in SERIOUS_CAVEATS else ""
+            cells.setdefault(each.agent, {})[track.name] = Cell(labelled(text, caveat), mean.mean)
+    names = [track.name for track in board.tracks]
+    rows = [[Cell(agent), *(own.get(name, Cell("")) for name in names)] for agent, own in cells.items()]
+    note = (
+        "Mean scores ± half the 95% interval, with random at 0 and Whittle at 1. A blank: not entered whole."
     )
+    return Table(f"Suite {board.suite}, agents by track", ["agent", *names], rows, note)
+
+
+def room_table(board: Board) -> Table:
+    rows = [
+        [
+            *map(Cell, (room.scenario, room.track, room.leader)),
+            *(Cell(f"{value:z.3f}", value) for value in (room.best, room.limit, room.left)),
+            Cell(room.kind),
+        ]
+        for room in rooms(board)
+    ]
+    note = (
+        "On the same scale. An optimum is proven within 1%, for an infinite horizon. A bound is proven too, "
+        "but may lie far above the optimum. An oracle knows what agents must learn, and is no proven limit."
+    )
+    columns = ["scenario", "track", "best agent", "its score", "limit", "room", "the limit is the"]
+    return Table(f"Suite {board.suite}, room left", columns, rows, note)
 
 
 def _verdict(standing: Standing) -> str:
@@ -68,6 +136,8 @@ def scenario_table(scenario: ScenarioBoard) -> Table:
         for each in standings
     ]
     notes = [f"{scenario.episodes:,} episodes, 95% intervals."]
+    if any(each.records[0].controlled for each in standings):
+        notes.append("Scores are controlled.")
     if top and top.kind == "optimum":
         notes.append(f"Infinite-horizon {top}.")
     if gap and gap.to == "bound":
@@ -80,7 +150,12 @@ def scenario_table(scenario: ScenarioBoard) -> Table:
 
 
 def all_tables(board: Board) -> list[Table]:
-    return [*map(scenario_table, board.scenarios), *(track_table(board, track) for track in board.tracks)]
+    """From the details to the summary, which a terminal then leaves in view."""
+    tables = list(map(scenario_table, board.scenarios))
+    tables += [table for track in board.tracks for table in track_tables(board, track)]
+    if len(board.tracks) > 1:
+        tables += [table for table in (room_table(board), overview_table(board)) if table.rows]
+    return tables
 
 
 def _spread(name: str, estimate: Estimate | None) -> dict[str, object]:
@@ -99,8 +174,9 @@ def data_rows(board: Board) -> list[dict[str, object]]:
             row: dict[str, object] = {"suite": board.suite, "track": track.name, "scenario": None}
             row |= {"agent": each.agent, "caveat": each.caveat, "rank": each.rank}
             row["scenarios_covered"] = each.covered
-            for metric in _METRICS:
+            for metric in [*_METRICS, "efficiency"]:
                 row |= _spread(metric, each.metrics.get(metric))
+            row |= {name: getattr(each, name) for name in ("efficiency_rank", "pretrained_rank", "training")}
             rows.append(row)
     return rows
 
@@ -117,4 +193,5 @@ def _scenario_row(scenario: ScenarioBoard, each: Standing) -> dict[str, object]:
         **_spread("gap", each.gap),
         "gap_to": each.gap and each.gap.to,
         "seed_scores": None if scores is None else " ".join(f"{mean:.6g}" for mean in scores.mean(axis=1)),
+        "training": training_of(each.records, each.caveat),
     }

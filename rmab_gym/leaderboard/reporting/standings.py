@@ -1,6 +1,7 @@
 """From the stored results of one scenario to its standings."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ...harness.gap import Gap
 from ...harness.result import labelled
 from ...harness.stats import Estimate
 from ...theory.ceiling import Ceiling, ceiling
-from ..records import FAILED, NOT_APPLICABLE, OK, Record
+from ..records import FAILED, NOT_APPLICABLE, OK, PRETRAINED, Record, most_serious
 from ..suite import REFERENCES
 from .gaps import gaps_of
-from .statistics import over_seeds_and_episodes
+from .statistics import mean_of_curve, over_seeds_and_episodes
+
+_FEWEST_CURVE_POINTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Standing:
 
     @property
     def caveat(self) -> str:
-        return self.records[0].caveat
+        return most_serious(record.caveat for record in self.records) or self.records[0].caveat
 
     @property
     def label(self) -> str:
@@ -55,10 +58,38 @@ class ScenarioBoard:
             return False
         return over_seeds_and_episodes(self.scores["whittle"] - self.scores["random"]).verdict == "better"
 
+    @property
+    def span(self) -> float:
+        """From random to Whittle."""
+        return float(self.scores["whittle"].mean() - self.scores["random"].mean())
+
+    def on_scale(self, score: Any) -> Any:
+        """With random at 0 and Whittle at 1."""
+        return (score - self.scores["random"].mean()) / self.span
+
     def normalised_scores(self) -> dict[str, Floats]:
-        """Each agent's runs, with random at 0 and Whittle at 1."""
-        low, high = self.scores["random"].mean(), self.scores["whittle"].mean()
-        return {agent: (own.mean(axis=1) - low) / (high - low) for agent, own in self.scores.items()}
+        """Each agent's runs."""
+        return {agent: self.on_scale(own.mean(axis=1)) for agent, own in self.scores.items()}
+
+    def efficiencies(self, agent: str) -> Floats | None:
+        """The mean of each run's learning curve on that scale, if the curves have enough points."""
+        means = []
+        for record in self.standings[agent].records:
+            if len(record.curve) < _FEWEST_CURVE_POINTS:
+                return None
+            steps, scores, whittle = np.transpose(record.curve)
+            means.append(mean_of_curve(steps, 1 + (scores - whittle) / self.span, record.training_budget))
+        return np.array(means)
+
+
+def training_of(records: list[Record], caveat: str) -> str:
+    """The most steps of any run, times the seeds; or "none"; or "outside the harness"."""
+    if caveat == PRETRAINED or any(record.pretrained_because for record in records):
+        return "outside the harness"
+    if records[0].training_seed is None:
+        return "none"
+    steps, seeds = max(each.training_steps for each in records), min(each.training_seeds for each in records)
+    return f"{steps:,} \N{MULTIPLICATION SIGN} {seeds}"
 
 
 def _status(records: list[Record]) -> str:

@@ -1,70 +1,145 @@
 """Statistics over scores shaped (training seeds, episodes). The aggregates are those of rliable."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base.arrays import Floats
 from ...harness.stats import Estimate, estimate, t_interval
 
 RESAMPLES = 2000
+_NORMAL_QUANTILE = 1.959964
+_TIE = 1e-9
+
+
+class Stratum(NamedTuple):
+    """An agent's scores on one scenario, and those of the references on the same episodes."""
+
+    scores: Floats
+    whittle: Floats
+    random: Floats
+    weights: Floats  # of `episode_weights`
+
+    @property
+    def runs(self) -> Floats:
+        """Each run's score, with random at 0 and Whittle at 1."""
+        return np.asarray(1 + (self.scores - self.whittle).mean(axis=1) / (self.whittle - self.random).mean())
+
+
+def _with_errors_of(mean: float, samples: list[Floats]) -> Estimate:
+    """The mean's error is the sum of those of these samples' means. The freedom is Satterthwaite's."""
+    counts = np.array([len(sample) for sample in samples if len(sample) > 1])
+    variances = np.array([sample.var(ddof=1) for sample in samples if len(sample) > 1]) / counts
+    total = float(variances.sum())
+    freedom = 1 / float(((variances / total) ** 2 / (counts - 1)).sum()) if total else 1.0
+    return t_interval(mean, total, freedom)
 
 
 def over_seeds_and_episodes(scores: Floats) -> Estimate:
     """The mean, with an interval that covers both sources of chance.
 
     All seeds meet the same episodes, so the variances of the two means add (counting their interaction
-    twice, which errs on the safe side). The degrees of freedom are Satterthwaite's.
+    twice, which errs on the safe side).
     """
     if len(scores) == 1:
         return estimate(scores[0])
-    counts = np.array(scores.shape)
-    variances = np.array([scores.mean(axis=1).var(ddof=1), scores.mean(axis=0).var(ddof=1)]) / counts
-    total = float(variances.sum())
-    freedom = 1 / float(((variances / total) ** 2 / (counts - 1)).sum()) if total else 1.0
-    return t_interval(float(scores.mean()), total, freedom)
+    return _with_errors_of(float(scores.mean()), [scores.mean(axis=1), scores.mean(axis=0)])
+
+
+def mean_over_runs(by_scenario: list[Floats]) -> Estimate:
+    """Of independent runs, over scenarios that weigh alike."""
+    shares = [runs / len(by_scenario) for runs in by_scenario]
+    return _with_errors_of(float(sum(share.mean() for share in shares)), shares)
+
+
+def mean_score(strata: list[Stratum]) -> Estimate:
+    """As `over_seeds_and_episodes`, over scenarios that weigh alike. The scale's own error counts too."""
+    samples, means = [], [float(stratum.runs.mean()) for stratum in strata]
+    for stratum, mean in zip(strata, means, strict=True):
+        scores, whittle, random, _ = stratum
+        span = (whittle - random)[0]
+        by_episode = ((scores - whittle).mean(axis=0) - (mean - 1) * span) / span.mean()  # the delta method
+        samples += [stratum.runs / len(strata), by_episode / len(strata)]
+    return _with_errors_of(float(np.mean(means)), samples)
 
 
 def interquartile_mean(values: Floats, weights: Floats) -> Floats:
-    """The weighted mean of the middle half, along the last axis. Weights sum to 1."""
+    """The weighted mean of the middle half, along the last axis. Weights sum to 1.
+
+    As in rliable, the quarter that is cut from each end is rounded down to a whole number of values.
+    """
+    cut = len(weights) // 4 / len(weights)
     order = np.argsort(values, axis=-1)
     upper = np.cumsum(weights[order], axis=-1)
-    inside = np.clip(upper, 0.25, 0.75) - np.clip(upper - weights[order], 0.25, 0.75)
-    return np.asarray(2 * (np.take_along_axis(values, order, axis=-1) * inside).sum(axis=-1))
+    inside = np.clip(upper, cut, 1 - cut) - np.clip(upper - weights[order], cut, 1 - cut)
+    return np.asarray((np.take_along_axis(values, order, axis=-1) * inside).sum(axis=-1) / (1 - 2 * cut))
 
 
-def episode_weights(episodes: int, stratum: int) -> Floats:
-    """The sample itself and RESAMPLES bootstrap samples of it, as rows of weights. Seeded."""
+def episode_weights(episodes: int, number: int) -> Floats:
+    """The sample itself and RESAMPLES bootstrap samples of it, as rows of weights. Seeded by `number`."""
     even = np.full(episodes, 1 / episodes)
     return np.vstack(
-        [even, np.random.default_rng([0, stratum]).multinomial(episodes, even, RESAMPLES) / episodes]
+        [even, np.random.default_rng([0, number]).multinomial(episodes, even, RESAMPLES) / episodes]
     )
 
 
-def normalised_runs(scores: Floats, whittle: Floats, random: Floats, weights: Floats, stratum: int) -> Floats:
-    """Each run's score with random at 0 and Whittle at 1, shaped (1 + RESAMPLES, runs).
+def _resampled_runs(stratum: Stratum, number: int) -> Floats:
+    """`stratum.runs` and bootstrap samples of them, shaped (1 + RESAMPLES, runs).
 
     The three agents' episodes are resampled together, which keeps the pairing; runs are resampled too.
     """
+    scores, whittle, random, weights = stratum
     runs = 1 + weights @ (scores - whittle).T / (weights @ (whittle - random).T)
-    picks = np.random.default_rng([1, stratum]).integers(len(scores), size=runs.shape)
+    picks = np.random.default_rng([1, number]).integers(len(scores), size=runs.shape)
     picks[0] = np.arange(len(scores))
     return np.take_along_axis(runs, picks, axis=1)
 
 
-def aggregate(strata: list[Floats]) -> dict[str, Estimate]:
+def _percentiles(samples: Floats) -> Estimate:
+    low, high = np.quantile(samples[1:], [0.025, 0.975]).tolist()
+    return Estimate(float(samples[0]), (low, high))
+
+
+def _widened(samples: Floats, runs: int) -> Estimate:
+    """Over few runs a bootstrap is too narrow, by the ratio of Student's interval to the normal one."""
+    plain = _percentiles(samples)
+    if runs == 1:
+        return plain
+    factor = t_interval(0, runs / (runs - 1), runs - 1).half_width / _NORMAL_QUANTILE
+    half = factor * max(abs(end - plain.mean) for end in plain.ci)
+    return Estimate(plain.mean, (plain.mean - half, plain.mean + half))
+
+
+def _share_of_runs(samples: Floats, runs: int | None) -> Estimate:
+    """No bootstrap shows the losses that a few runs missed, so Clopper and Pearson's interval is added."""
+    from scipy.special import betaincinv
+
+    plain = _percentiles(samples)
+    if runs is None:
+        return plain
+    wins = round(plain.mean * runs, 9)
+    low = betaincinv(wins, runs - wins + 1, 0.025) if wins > 0 else 0.0
+    high = betaincinv(wins + 1, runs - wins, 0.975) if wins < runs else 1.0
+    return Estimate(plain.mean, (min(float(low), plain.ci[0]), max(float(high), plain.ci[1])))
+
+
+def aggregate(strata: list[Stratum]) -> dict[str, Estimate]:
     """Mean, interquartile mean and chance of beating Whittle, over scenarios that weigh alike."""
-    runs = np.hstack(strata)
-    weights = np.concatenate(
-        [np.full(stratum.shape[1], 1 / stratum.shape[1] / len(strata)) for stratum in strata]
-    )
-    wins = np.where(np.abs(runs - 1) < 1e-9, 0.5, runs > 1)
-    samples = {
-        "mean": runs @ weights,
-        "iqm": interquartile_mean(runs, weights),
-        "beats_whittle": wins @ weights,
-    }
+    counts = [len(stratum.scores) for stratum in strata]
+    runs = np.hstack([_resampled_runs(stratum, number) for number, stratum in enumerate(strata, 1)])
+    weights = np.repeat(1 / np.array(counts) / len(strata), counts)
+    wins = np.where(np.abs(runs - 1) < _TIE, 0.5, runs > 1)
     return {
-        name: Estimate(
-            float(values[0]), (float(np.quantile(values[1:], 0.025)), float(np.quantile(values[1:], 0.975)))
-        )
-        for name, values in samples.items()
+        "mean": mean_score(strata),
+        "iqm": _widened(interquartile_mean(runs, weights), min(counts)),
+        "beats_whittle": _share_of_runs(
+            wins @ weights, min(counts) * len(strata) if min(counts) > 1 else None
+        ),
     }
+
+
+def mean_of_curve(steps: ArrayLike, scores: ArrayLike, budget: int) -> float:
+    """The mean of the scores after each tenth of the budget, on a line from 0 through the given points."""
+    tenths = np.linspace(0, budget, 11)[1:]
+    return float(np.interp(tenths, np.append(0, steps), np.append(0, scores)).mean())

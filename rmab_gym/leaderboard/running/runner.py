@@ -5,10 +5,10 @@ import contextlib
 import math
 import sys
 import threading
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from pathlib import Path
 
-from ...base.errors import InputError, MissingExtra
+from ...base.errors import InputError, MissingExtra, check_names
 from ...base.threads import thread_count
 from ...harness.progress import progress_bar
 from ..records import PROTOCOL, Notify, Record, shipped_records
@@ -30,6 +30,8 @@ def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
     jobs = []
     for entry in suite.entries:
         scenario = entry.scenario
+        if entrant.tracks and scenario.track not in entrant.tracks:
+            continue
         for training_seed in range(entry.training_seeds) if origin.untrained else [None]:
             blank = Record(
                 agent=name,
@@ -48,6 +50,7 @@ def jobs_of(suite: Suite, entrant: Entrant) -> list[Job]:
                 training_seeds=entry.training_seeds,
                 training_budget=entry.training_steps,
                 training_seed=training_seed,
+                controlled=entry.control,
             )
             jobs.append(
                 Job(
@@ -77,7 +80,7 @@ def plan(suite: Suite, entrants: list[Entrant], notify: Notify) -> list[Job]:
                 raise
             notify(f"Left out: {error}")
             continue
-        if owners.setdefault(own[0].blank.agent, entrant) != entrant:
+        if own and owners.setdefault(own[0].blank.agent, entrant) != entrant:
             raise InputError(
                 f"Two agents are named {own[0].blank.agent!r}. Give yours another with --name, "
                 "or in Python as {name: agent}."
@@ -105,11 +108,13 @@ def run_suite(
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
+    tracks: Sequence[str] = (),
 ) -> None:
     """Bring `out` up to date. Each result is saved as it arrives, so the same call resumes."""
     if workers and scheduler:
         raise InputError("--workers is for local runs, and a cluster has its own. Drop it or --scheduler.")
-    jobs = plan(suite, entrants, notify)
+    check_names(f"track of the suite {suite.name}:", tracks, suite.tracks)
+    jobs = [job for job in plan(suite, entrants, notify) if not tracks or job.blank.track in tracks]
     with held(out):
         todo = unfinished(jobs, suite, out, retry_failed, notify)
         notify(f"Suite {suite.name}: {len(todo)} jobs to run, {len(jobs) - len(todo)} done before.")

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...harness.address import Address, registered
 from ...harness.result import labelled
-from ..records import OK, Record
+from ..records import OK, PRETRAINED, Record
 from ..suite import SUITES, Entrant, Suite, load_suite
 from .job import Job, run_job
 from .runner import jobs_of
@@ -47,7 +47,7 @@ def verify_record(record: Record, entrants: list[Entrant], suite_source: str | N
         raise InputError(f"The result is not of this version of the suite {suite.name}. Give its own file.")
     job = _matching_job(record, suite, entrants)
     if job is None:
-        needed = "its checkpoint" if record.caveat == "pretrained" else record.spec.removeprefix("__main__:")
+        needed = "its checkpoint" if record.caveat == PRETRAINED else record.spec.removeprefix("__main__:")
         return Verdict("not checked", f"If you trust it, give {needed} as an agent.")
     if job.blank.conditions != record.conditions:
         return Verdict("differs", "Its scenario, seed, episodes or budget are not the suite's.")

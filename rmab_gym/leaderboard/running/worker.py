@@ -13,18 +13,34 @@ import traceback
 from typing import Any
 
 from ...base.errors import InputError, NotApplicable
+from ...base.meter import Meter, Steps, metering
 from ...harness.agent import Agent
-from ...harness.evaluate import evaluate
-from ...harness.learner import LearnerAgent, seed_global_generators
+from ...harness.copying import copy_of
+from ...harness.evaluate import Evaluation, evaluation_episodes
+from ...harness.generators import seed_global_generators
+from ...harness.independence import plays_independently
+from ...harness.learner import LearnerAgent
 from ...harness.registry import origin_of
-from ...harness.train import train
+from ...harness.train import run_training
+from ...model.scenario import Scenario
 from ...theory.bound import upper_bound
 from ...theory.optimum import solve
-from ..records import FAILED, NOT_APPLICABLE, OK, OVER_BUDGET, parse_record
+from ..records import (
+    DEPENDENT,
+    FAILED,
+    NOT_APPLICABLE,
+    OK,
+    ORACLE,
+    OVER_BUDGET,
+    PRETRAINED,
+    most_serious,
+    parse_record,
+)
 from .bundle import Bundle
 from .entrants import load_entrant
 from .inputs import InputWatch
 from .job import DISK_FULL, Job, end_process_group, is_disk_full
+from .provenance import beyond_planning, holds_a_network, network_calls, sign_of_outside_training
 
 _LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
@@ -32,51 +48,111 @@ _MARKED_SHARE = 0.5
 _SOLVER_GB = 0.5
 
 
-def _budget_caveat(agent: Agent, steps: int, budget: int) -> str:
+def _is_over_budget(agent: Agent, steps: int, budget: int) -> bool:
     """Past the slack a job fails, unless a model could only finish its last rollout: that is marked."""
     if steps <= budget * (1 + _SLACK_SHARE) + _SLACK_STEPS:
-        return ""
+        return False
     model = agent.policy if isinstance(agent, LearnerAgent) else None
     rollout = getattr(model, "n_steps", 0) * getattr(model, "n_envs", 0)
     if steps - rollout < budget and steps <= budget * (1 + _MARKED_SHARE):
-        return OVER_BUDGET
+        return True
     advice = f" Its rollouts have {rollout:,} steps: lower n_steps or the environments." if rollout else ""
-    raise InputError(f"It trained for {steps:,} steps, but the budget is {budget:,}.{advice}")
+    raise InputError(
+        f"It trained for {steps:,} steps, but the budget is {budget:,}. Steps in its own environments and "
+        f"its own calls of `evaluate` count too.{advice}"
+    )
 
 
-def _outcome(job: Job) -> dict[str, Any]:
-    blank, scenario = job.blank, job.scenario
+def _load(job: Job) -> Agent:
+    seed = job.blank.training_seed or 0
     sys.path[:0] = [folder for folder in job.search_path if folder not in sys.path]
-    seed_global_generators(blank.training_seed or 0)
+    seed_global_generators(seed)
     agent = load_entrant(job.entrant)
     if torch := sys.modules.get("torch"):  # which the agent may only now have imported
-        torch.manual_seed(blank.training_seed or 0)
-    origin = origin_of(agent)
-    if isinstance(job.entrant.agent, str) and Bundle.of(origin).fingerprint != blank.fingerprint:
+        torch.manual_seed(seed)
+    if (
+        isinstance(job.entrant.agent, str)
+        and Bundle.of(origin_of(agent)).fingerprint != job.blank.fingerprint
+    ):
         raise InputError(
             "The agent's code here differs from that at the start of the run. Run the command again."
         )
-    outcome: dict[str, Any] = {"status": OK}
-    caveat = "pretrained" if origin.checkpoint else ""
-    if blank.training_seed is not None:
-        trained = train(agent, scenario, blank.training_budget, blank.training_seed)
-        caveat = _budget_caveat(agent, trained.steps, blank.training_budget)
-        outcome |= {"training_steps": trained.steps, "curve": trained.curve}
-    result = evaluate(agent, scenario, blank.episodes, blank.seed)
-    with contextlib.suppress(InputError):  # an agent that plays otherwise a second time still has its score
-        if gap := result.gap:
-            outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
-    if blank.agent == "whittle" and scenario.rules.solvable:
-        outcome["bound"] = upper_bound(scenario).value
-        with contextlib.suppress(NotApplicable):
-            solution = solve(scenario, 1e-6, max_seconds=math.inf, max_memory_gb=_SOLVER_GB)
-            outcome["optimum"] = [solution.lower, solution.upper]
-    return outcome | {
-        "caveat": str(
-            caveat if caveat == OVER_BUDGET and result.caveat != "oracle" else result.caveat or caveat
-        ),
+    return agent
+
+
+def _ceilings(scenario: Scenario) -> dict[str, Any]:
+    ceilings: dict[str, Any] = {"bound": upper_bound(scenario).value}
+    with contextlib.suppress(NotApplicable):
+        solution = solve(scenario, 1e-6, max_seconds=math.inf, max_memory_gb=_SOLVER_GB)
+        ceilings["optimum"] = [solution.lower, solution.upper]
+    return ceilings
+
+
+def _played(agent: Agent, job: Job, meter: Meter) -> dict[str, Any]:
+    """The score and the gap, and whether the episodes were independent."""
+    blank = job.blank
+    with meter.paused():
+        episodes = evaluation_episodes(job.scenario, blank.episodes, blank.seed, False, blank.controlled)
+    evaluation = Evaluation(agent, episodes)
+    fresh = copy_of(evaluation.player)
+    result = evaluation.run()
+    outcome: dict[str, Any] = {
+        "caveat": str(result.caveat),
+        "controlled": result.controlled,
         "realised_mean": result.realised.mean,
         "returns": [float(f"{score:.8g}") for score in result.returns],
+    }
+    with meter.paused():
+        outcome["independent"] = plays_independently(
+            fresh, evaluation.player, episodes, evaluation.scores.expected
+        )
+        with contextlib.suppress(
+            InputError
+        ):  # an agent that plays otherwise a second time still has its score
+            if gap := result.gap:
+                outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
+    return outcome
+
+
+def _outcome(job: Job, meter: Meter, watch: InputWatch) -> dict[str, Any]:
+    blank, scenario, agent = job.blank, job.scenario, _load(job)
+    is_checkpoint, came_with_a_network, trained = (
+        bool(origin_of(agent).checkpoint),
+        holds_a_network(agent),
+        None,
+    )
+    if (seed := blank.training_seed) is not None:
+        trained = run_training(
+            agent, scenario, blank.training_budget, seed, validation_seed=blank.seed + seed
+        )
+        _is_over_budget(agent, trained.steps, blank.training_budget)  # fails before the evaluation, if at all
+    with network_calls() as networks:
+        outcome = _played(agent, job, meter)
+    in_training = trained._counted if trained else Steps(0, 0)
+    steps = sum(in_training) + beyond_planning(meter.read().less(in_training), scenario)
+    because = sign_of_outside_training(
+        agent,
+        is_checkpoint=is_checkpoint,
+        came_with_a_network=came_with_a_network,
+        trained_steps=trained.steps if trained else 0,
+        own_steps=steps,
+        used_a_network=bool(networks),
+        files=watch.inputs(),
+    )
+    applies = {
+        ORACLE: outcome["caveat"] == ORACLE,
+        DEPENDENT: not outcome["independent"],
+        PRETRAINED: bool(because),
+        OVER_BUDGET: trained is not None and _is_over_budget(agent, steps, blank.training_budget),
+    }
+    if blank.agent == "whittle" and scenario.rules.solvable:
+        outcome |= _ceilings(scenario)
+    return outcome | {
+        "status": OK,
+        "caveat": most_serious(filter(applies.get, applies)) or outcome["caveat"],
+        "pretrained_because": because,
+        "training_steps": steps,
+        "curve": trained.curve if trained else [],
     }
 
 
@@ -96,7 +172,8 @@ def main() -> None:
     for path in job.named_files:
         watch.add(path)
     try:
-        outcome = _outcome(job)
+        with metering(all_threads=True) as meter:
+            outcome = _outcome(job, meter, watch)
     except Exception as error:
         if is_disk_full(error):  # no fault of the agent's, so the job stays unfinished
             os._exit(DISK_FULL)

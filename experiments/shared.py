@@ -1,0 +1,26 @@
+"""What the scripts share: timing, and Markdown tables."""
+
+import statistics
+import time
+from collections.abc import Callable
+
+Work = Callable[[], float]  # does something, and returns how many units that was
+
+
+def rates(works: dict[str, Work], rounds: int = 9) -> dict[str, float]:
+    """Median units per second. Rounds alternate, so a slow spell of the machine hits all alike."""
+    measured: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(1 + rounds):
+        for name, work in works.items():
+            started = time.perf_counter()
+            measured[name].append(work() / (time.perf_counter() - started))
+    return {name: statistics.median(values[1:]) for name, values in measured.items()}
+
+
+def times(ratio: float) -> str:
+    return f"{float(format(ratio, '.2g')):,g}x"
+
+
+def print_table(columns: list[str], rows: list[list[str]]) -> None:
+    lines = [columns, [":--"] + ["--:"] * (len(columns) - 1), *rows]
+    print("\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines), flush=True)

@@ -1,0 +1,198 @@
+"""The rules that an honest user could break by accident."""
+
+import multiprocessing
+import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from oracles import ENV
+
+import rmab_gym
+from rmab_gym import Agent, TrainableAgent, learner, load_scenario, top_k, train
+from rmab_gym.base.meter import metering
+from rmab_gym.harness.copying import copy_of
+from rmab_gym.leaderboard.running import worker
+from rmab_gym.leaderboard.running.entrants import entrant_of
+from rmab_gym.leaderboard.running.runner import jobs_of
+from rmab_gym.leaderboard.suite import Entry, Suite, load_suite
+
+KNOWN, HIDDEN = (load_scenario("whittle-trap", horizon=30, observation=view) for view in (None, "readings"))
+
+
+@pytest.fixture
+def outcome(monkeypatch):
+    """Runs an agent's first job in this process, as it is and not as a copy."""
+
+    def run(agent, scenario=KNOWN, files=(), seed=0):
+        job = jobs_of(Suite("tiny", [Entry(scenario, seed, 60, 2, 1000)], [], 60), entrant_of(agent))[0]
+        monkeypatch.setattr(worker, "load_entrant", lambda _: rmab_gym.load_agent(agent))
+        with metering(all_threads=True) as meter:
+            return worker._outcome(job, meter, SimpleNamespace(inputs=lambda: files))
+
+    return run
+
+
+class Counting(Agent):
+    """Senses the channel that has paid best, or with `noise` now and then another."""
+
+    def __init__(self, pools=False, remembers=False, noise=None):
+        self.pools, self.remembers, self.noise, self.own = pools, remembers, noise, np.random.default_rng(0)
+        self.before = np.zeros((2, 1, 3))
+
+    def reset(self, batch):
+        if self.remembers and hasattr(self, "counts"):
+            self.before = self.counts.sum(axis=1, keepdims=True)
+        self.counts = self.before + np.zeros((2, batch.size, 3))
+        if self.noise == "seeded in reset":
+            self.own = np.random.default_rng(0)
+
+    def act(self, observations):
+        paid, tries = self.counts.sum(axis=1, keepdims=True) if self.pools else self.counts
+        wins, losses = (np.broadcast_to(1 + count, observations.shape) for count in (paid, tries - paid))
+        # Beta draws use more or fewer random numbers, depending on their arguments.
+        draws = {
+            None: lambda: wins / (wins + losses) + 0.5 * self.batch.uniform(3),
+            "global": lambda: np.random.beta(wins, losses),  # noqa: NPY002
+            "python": lambda: np.vectorize(random.betavariate)(wins, losses),
+            "torch": lambda: wins / (wins + losses) + 0.5 * torch.rand(wins.shape).numpy(),
+            "unseeded": lambda: np.random.default_rng().beta(wins, losses),
+        }
+        return top_k(draws.get(self.noise, lambda: self.own.beta(wins, losses))(), 1)
+
+    def observe(self, channels, seen):
+        rows = np.arange(len(seen))[:, None]
+        self.counts[0, rows, channels] += seen * self.task.rates[channels]
+        self.counts[1, rows, channels] += 1
+
+
+@pytest.mark.parametrize("noise", [None, "global", "python", "torch", "unseeded", "own", "seeded in reset"])
+@pytest.mark.parametrize("pools", [False, True])
+def test_learning_from_the_rest_of_the_batch_is_marked_and_drawing_at_random_is_not(outcome, pools, noise):
+    found = outcome(Counting(pools=pools, noise=noise))
+    assert (found["independent"], found["caveat"]) == (not pools, "not independent" if pools else "")
+
+
+def test_learning_from_earlier_batches_is_marked(outcome):
+    agent, lopsided = Counting(remembers=True), rmab_gym.Scenario([0.1, 0.1, 0.9], [0.1, 0.1, 0.9], horizon=5)
+    agent.bytes_per_channel = 10**7  # so that the evaluation takes several batches
+    assert not outcome(agent, lopsided)["independent"]
+
+
+def steps_in_own_environments(scenario):
+    env, envs = gym.make(ENV, scenario=scenario), gym.make_vec(ENV, 10, scenario=scenario)
+    for each, action in ((env, 0), (envs, [0] * 10)):
+        each.reset()
+        for _ in range(7):
+            each.step(action)
+    rmab_gym.evaluate("myopic", KNOWN, 2)
+    return 7 + 70 + 60
+
+
+class Rehearsing(Counting):
+    def __init__(self, simulated):
+        super().__init__()
+        self.simulated = simulated
+
+    def prepare(self, task):
+        steps_in_own_environments(self.simulated)
+
+
+def test_a_learners_own_environments_count_also_in_other_processes():
+    @learner
+    def bypassing(training):
+        training.make_envs(5).step([0] * 5)
+        steps_in_own_environments(KNOWN)
+        child = multiprocessing.get_context("fork").Process(target=steps_in_own_environments, args=[HIDDEN])
+        child.start()
+        child.join()
+        return Rehearsing(KNOWN)
+
+    assert train(bypassing, KNOWN).steps == 5 + 2 * 137
+
+
+def test_another_threads_work_is_not_counted():
+    with ThreadPoolExecutor(1) as pool:
+        bystander = learner(lambda _: pool.submit(steps_in_own_environments, KNOWN).result() and "random")
+        assert train(bystander, KNOWN).steps == 0
+
+
+@pytest.mark.parametrize(
+    ("scenario", "simulated", "steps"),
+    [
+        (KNOWN, KNOWN, 0),
+        (HIDDEN, KNOWN, 137),
+        (HIDDEN, HIDDEN, 137),
+        (KNOWN.replace(changes=[{"slot": 5, "p01": 0.5}]), KNOWN, 0),
+        (KNOWN.replace(changes=[{"slot": 5, "p01": 0.5}]), HIDDEN, 77),
+    ],
+)
+def test_only_planning_on_a_stated_model_is_free(outcome, scenario, simulated, steps):
+    found = outcome(Rehearsing(simulated), scenario)
+    assert (found["training_steps"], found["caveat"]) == (steps, "pretrained" if steps else "")
+
+
+class Listening(TrainableAgent):
+    def __init__(self):
+        self.heard, self.parts = 0, {"lock": threading.Lock(), "slots": []}
+
+    def train(self, training):
+        envs = training.make_envs(10)
+        while training.steps_done < training.steps:
+            envs.step([0] * 10)
+            training.report()
+
+    def act(self, observations):
+        return np.zeros(len(observations), int)
+
+    def observe(self, channels, seen):
+        self.heard += 1
+        self.parts["slots"].append(seen)
+
+
+def test_validation_teaches_nothing():
+    policy, trained = Listening(), train(Listening(), KNOWN, 1000)
+    train(learner(lambda training: policy), KNOWN)
+    assert len(trained.curve) == 10
+    assert [(each.heard, each.parts["slots"]) for each in (trained.agent, policy)] == [(0, [])] * 2
+
+
+def test_a_copy_keeps_shared_parts_shared_beside_one_that_cannot_be_copied():
+    agent = Listening()
+    agent.parts["owner"], agent.alias = agent, agent.parts["slots"]
+    twin = copy_of(agent)
+    assert twin.parts["owner"] is twin and twin.alias is twin.parts["slots"] is not agent.alias
+
+
+def test_whatever_was_trained_elsewhere_is_marked(outcome):
+    network = torch.nn.Linear(3, 3)
+
+    def declared(observation):
+        return 0
+
+    def stepping(training):
+        training.make_envs(1).step([0])
+        return torch.nn.Linear(3, 3)
+
+    declared.pretrained = True
+    marked = [
+        outcome(network),
+        outcome(rmab_gym.load_agent(network, sample=True)),
+        outcome(lambda observation: network(torch.tensor(observation))),
+        outcome(declared),
+        outcome(train("qwi", KNOWN, 100).agent),
+        outcome(learner(lambda training: stepping(training) and network)),
+        outcome(learner(stepping), files=["warm.pt"]),
+    ]
+    unmarked = [outcome(learner(stepping), files=["settings.json"]), outcome(lambda observation: 0)]
+    assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 7 + [""] * 2
+
+
+def test_no_everyday_seed_reaches_the_test_or_validation_episodes_of_v2(outcome):
+    (seed,) = {entry.seed for entry in load_suite("v2").entries}
+    everyday, in_v2 = (outcome("qwi", seed=each)["curve"][-1][2] for each in (0, seed))
+    assert seed > 2**48 and in_v2 != everyday == train("qwi", KNOWN, 1000).curve[-1][2]

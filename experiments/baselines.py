@@ -10,6 +10,7 @@ import io
 import re
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 from rmab_gym.files.stored import write_atomically
@@ -32,7 +33,12 @@ def ship(suite: Suite, out: Path) -> list[Record]:
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.comment = suite.hash.encode()
         for record in sorted(records, key=lambda record: record.file_name):
-            archive.writestr(zipfile.ZipInfo(record.file_name), record.to_json(), zipfile.ZIP_DEFLATED, 9)
+            archive.writestr(
+                zipfile.ZipInfo(record.file_name),
+                replace(record, inputs={}).to_json(),
+                zipfile.ZIP_DEFLATED,
+                9,
+            )
     write_atomically(SHIPPED[suite.name], content.getvalue())
     return records
 

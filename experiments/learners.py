@@ -1,4 +1,4 @@
-"""The tables of docs/agents.md: the shipped v1 results seed by seed, and runs that v1 does not hold."""
+"""Learners where no suite has them: across sizes, and on random instances where Whittle is worst."""
 
 import functools
 from collections.abc import Iterable
@@ -7,9 +7,6 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from rmab_gym import Scenario, evaluate, load_scenario, solve, train
-from rmab_gym.leaderboard.records import shipped_records
-from rmab_gym.leaderboard.reporting.board import build_board
-from rmab_gym.leaderboard.suite import load_suite
 
 SEEDS = range(5)
 CLOSED = "share of the gap closed"
@@ -19,27 +16,6 @@ def row(agent: str, where: str, measure: str, values: Iterable[float]) -> None:
     values = list(values)
     each = ", ".join(f"{value:.4f}" for value in values) if len(values) > 1 else ""
     print(f"| `{agent}` | {where} | {measure} | {np.median(values):.4f} | {each} |", flush=True)
-
-
-def from_v1() -> None:
-    boards = {each.name: each for each in build_board(shipped_records(load_suite("v1").hash)).scenarios}
-    traps = ["whittle-trap", "whittle-trap-discounted"]
-    wanted = [
-        (agent, name, "whittle", "exact-dp", CLOSED)
-        for agent in ("lookahead", "ppo", "dqn")
-        for name in traps
-    ]
-    wanted += [(agent, "liu-zhao-7", "", "", "score") for agent in ("whittle", "lookahead", "ppo", "dqn")]
-    ratios = [("lookahead", "mixed-32"), ("ppo-index", "mixed-32"), ("qwi", "liu-zhao-8")]
-    wanted += [(agent, name, "", "whittle", "score / Whittle's") for agent, name in ratios]
-    wanted += [
-        (agent, "unknown-8", "random", "whittle", "random 0, oracle 1")
-        for agent in ("thompson", "plug-in", "ucb")
-    ]
-    for agent, name, zero, one, measure in wanted:
-        means = {key: scores.mean(axis=1) for key, scores in boards[name].scores.items()}
-        low, high = means.get(zero, 0), means.get(one, 1)
-        row(agent, f"`{name}`", measure, (means[agent] - low) / (high - low))
 
 
 def other_instances() -> list[Scenario]:
@@ -86,7 +62,6 @@ def main() -> None:
                 CLOSED,
                 (scores - whittle) / (best - whittle),
             )
-    from_v1()
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
+FOLDER_PREFIX = "rmab-gym-steps-"
 _VARIABLE = "RMAB_GYM_METER"  # tells the processes that an agent starts where to keep their counts
 _COUNTS = struct.Struct("2q")
 
@@ -103,6 +104,6 @@ def metering(all_threads: bool = False) -> Iterator[Meter]:
 def _own_folder() -> Path:
     """It exists only once another process has counted."""
     if (process := os.getpid()) not in _folders:
-        _folders[process] = Path(tempfile.gettempdir()) / f"rmab-gym-steps-{uuid.uuid4().hex}"
+        _folders[process] = Path(tempfile.gettempdir()) / f"{FOLDER_PREFIX}{uuid.uuid4().hex}"
         atexit.register(shutil.rmtree, _folders[process], ignore_errors=True)
     return _folders[process]

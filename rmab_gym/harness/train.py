@@ -20,6 +20,7 @@ from .agent import Agent
 from .checkpoint import MANIFEST, Checkpoint, read_checkpoint, save_checkpoint
 from .copying import copy_of
 from .evaluate import checked_episodes, naming, prepare, trained_agent
+from .generators import global_generators_kept
 from .learner import LearnerAgent
 from .plots import plot_lines
 from .progress import progress_bar
@@ -173,7 +174,7 @@ class _Run:
 
     def score(self, agent: Agent) -> float:
         """A copy plays, as these steps are not counted and so must teach nothing."""
-        with current_meter().paused():
+        with current_meter().paused(), global_generators_kept():
             if isinstance(agent, LearnerAgent):
                 try:
                     player = prepare(copy_of(trained_agent(agent.policy)), self.validation.scenario)

@@ -297,3 +297,13 @@ def test_outputs_over_subsets():
 def test_unclear_policies_are_refused(policy, message):
     with pytest.raises(InputError, match=message):
         evaluate(policy, TRAP, 2)
+
+
+def test_closed_environments_in_other_processes_give_a_warning():
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    venv = SubprocVecEnv([lambda: gym.make("rmab_gym:rmab/whittle-trap-v0")], "fork")
+    model = PPO("MlpPolicy", venv, n_steps=8, batch_size=8, n_epochs=1).learn(8)
+    venv.close()
+    with pytest.warns(UserWarning, match="environments are closed"):
+        load_agent(model)

@@ -1,9 +1,13 @@
 """The rules that an honest user could break by accident."""
 
+import gc
 import multiprocessing
+import os
 import random
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -22,6 +26,12 @@ from rmab_gym.leaderboard.running.runner import jobs_of
 from rmab_gym.leaderboard.suite import Entry, Suite, load_suite
 
 KNOWN, HIDDEN = (load_scenario("whittle-trap", horizon=30, observation=view) for view in (None, "readings"))
+ELSEWHERE = np.random.default_rng(0)
+LOPSIDED = rmab_gym.Scenario([0.1, 0.1, 0.9], [0.1, 0.1, 0.9], horizon=5)
+
+
+def seeded(seed):
+    return np.random.default_rng(seed)
 
 
 @pytest.fixture
@@ -32,7 +42,7 @@ def outcome(monkeypatch):
         job = jobs_of(Suite("tiny", [Entry(scenario, seed, 60, 2, 1000)], [], 60), entrant_of(agent))[0]
         monkeypatch.setattr(worker, "load_entrant", lambda _: rmab_gym.load_agent(agent))
         with metering(all_threads=True) as meter:
-            return worker._outcome(job, meter, SimpleNamespace(inputs=lambda: files))
+            return worker._outcome(job, meter, SimpleNamespace(opened_from_before=files))
 
     return run
 
@@ -49,7 +59,7 @@ class Counting(Agent):
             self.before = self.counts.sum(axis=1, keepdims=True)
         self.counts = self.before + np.zeros((2, batch.size, 3))
         if self.noise == "seeded in reset":
-            self.own = np.random.default_rng(0)
+            self.own = seeded(0)
 
     def act(self, observations):
         paid, tries = self.counts.sum(axis=1, keepdims=True) if self.pools else self.counts
@@ -60,6 +70,8 @@ class Counting(Agent):
             "global": lambda: np.random.beta(wins, losses),  # noqa: NPY002
             "python": lambda: np.vectorize(random.betavariate)(wins, losses),
             "torch": lambda: wins / (wins + losses) + 0.5 * torch.rand(wins.shape).numpy(),
+            "by slot": lambda: np.random.default_rng(int(tries[0].sum())).beta(wins, losses),
+            "module": lambda: ELSEWHERE.beta(wins, losses),
             "unseeded": lambda: np.random.default_rng().beta(wins, losses),
         }
         return top_k(draws.get(self.noise, lambda: self.own.beta(wins, losses))(), 1)
@@ -70,17 +82,37 @@ class Counting(Agent):
         self.counts[1, rows, channels] += 1
 
 
-@pytest.mark.parametrize("noise", [None, "global", "python", "torch", "unseeded", "own", "seeded in reset"])
-@pytest.mark.parametrize("pools", [False, True])
-def test_learning_from_the_rest_of_the_batch_is_marked_and_drawing_at_random_is_not(outcome, pools, noise):
-    found = outcome(Counting(pools=pools, noise=noise))
-    assert (found["independent"], found["caveat"]) == (not pools, "not independent" if pools else "")
+@pytest.mark.parametrize(
+    "noise", [None, "global", "python", "torch", "unseeded", "own", "seeded in reset", "by slot", "module"]
+)
+def test_drawing_at_random_passes(outcome, noise):
+    assert all(outcome(Counting(noise=noise), scenario)["independent"] for scenario in (LOPSIDED, KNOWN))
+
+
+@pytest.mark.parametrize(
+    ("noise", "scenario"),
+    [(None, KNOWN), ("torch", KNOWN)]  # where it gains nothing
+    + [(noise, LOPSIDED) for noise in (None, "global", "python", "own", "seeded in reset", "module")],
+)
+def test_learning_from_the_rest_of_the_batch_is_marked(outcome, noise, scenario):
+    found = outcome(Counting(pools=True, noise=noise), scenario)
+    assert (found["independent"], found["caveat"]) == (False, "not independent")
 
 
 def test_learning_from_earlier_batches_is_marked(outcome):
-    agent, lopsided = Counting(remembers=True), rmab_gym.Scenario([0.1, 0.1, 0.9], [0.1, 0.1, 0.9], horizon=5)
+    agent = Counting(remembers=True)
     agent.bytes_per_channel = 10**7  # so that the evaluation takes several batches
-    assert not outcome(agent, lopsided)["independent"]
+    assert not outcome(agent, LOPSIDED)["independent"]
+
+
+def test_memory_that_no_copy_has_to_itself_is_marked(outcome):
+    total = np.zeros(3)
+
+    def normalising(observation):
+        total[:] = 0.9 * total + observation
+        return observation / total
+
+    assert not outcome(normalising)["independent"]
 
 
 def steps_in_own_environments(scenario):
@@ -137,6 +169,8 @@ def test_only_planning_on_a_stated_model_is_free(outcome, scenario, simulated, s
 
 
 class Listening(TrainableAgent):
+    on_the_class = np.zeros(1)
+
     def __init__(self):
         self.heard, self.parts = 0, {"lock": threading.Lock(), "slots": []}
 
@@ -151,14 +185,54 @@ class Listening(TrainableAgent):
 
     def observe(self, channels, seen):
         self.heard += 1
+        self.on_the_class[0] += 1
         self.parts["slots"].append(seen)
 
 
 def test_validation_teaches_nothing():
     policy, trained = Listening(), train(Listening(), KNOWN, 1000)
     train(learner(lambda training: policy), KNOWN)
-    assert len(trained.curve) == 10
+    assert len(trained.curve) == 10 and Listening.on_the_class == 0
     assert [(each.heard, each.parts["slots"]) for each in (trained.agent, policy)] == [(0, [])] * 2
+
+
+def test_validation_leaves_a_callable_and_the_global_generators_as_they_were():
+    class Drawing:
+        calls = 0
+
+        def __call__(self, observation):
+            self.calls += 1
+            return np.random.random(3) + random.random() + torch.rand(3).numpy()  # noqa: NPY002
+
+    def next_draws(policy):
+        train(learner(lambda training: policy), KNOWN.replace(horizon=2))
+        return Drawing()(None).tolist()
+
+    policy = Drawing()
+    assert next_draws(policy) == next_draws("myopic") and policy.calls == 0
+
+
+def test_the_end_of_a_copy_closes_nothing():
+    agent = Listening()
+    agent.pipe, other_end = multiprocessing.Pipe()
+    copy_of(agent)
+    gc.collect()
+    agent.pipe.send(1)
+    assert other_end.recv() == 1
+
+
+def test_only_files_from_before_the_job_are_its_inputs(cli):
+    Path("warm.pt").write_text("old")
+    os.utime("warm.pt", (0, 0))
+    watch = worker.InputWatch()
+    time.sleep(0.02)  # file times are coarse
+    torch.save({}, "own.pt")
+    for path in ("own.pt", "warm.pt", "/proc/self/status"):
+        Path(path).read_bytes()
+    assert set(watch.inputs()) == {"warm.pt"}
+    Path("warm.pt").write_text("new")
+    watch._is_digesting = True  # an audit hook cannot be removed
+    assert (watch.inputs(), watch.opened_from_before) == ({}, {"warm.pt"})
 
 
 def test_a_copy_keeps_shared_parts_shared_beside_one_that_cannot_be_copied():
@@ -169,7 +243,8 @@ def test_a_copy_keeps_shared_parts_shared_beside_one_that_cannot_be_copied():
 
 
 def test_whatever_was_trained_elsewhere_is_marked(outcome):
-    network = torch.nn.Linear(3, 3)
+    network, loss = torch.nn.Linear(3, 3), torch.nn.MSELoss()
+    saved = {"policy": network.state_dict()}
 
     def declared(observation):
         return 0
@@ -186,10 +261,14 @@ def test_whatever_was_trained_elsewhere_is_marked(outcome):
         outcome(declared),
         outcome(train("qwi", KNOWN, 100).agent),
         outcome(learner(lambda training: stepping(training) and network)),
+        outcome(learner(lambda training: saved and stepping(training))),
         outcome(learner(stepping), files=["warm.pt"]),
     ]
-    unmarked = [outcome(learner(stepping), files=["settings.json"]), outcome(lambda observation: 0)]
-    assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 7 + [""] * 2
+    unmarked = [
+        outcome(learner(lambda training: loss and stepping(training)), files=["a.json"]),
+        outcome(lambda observation: 0),
+    ]
+    assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 8 + [""] * 2
 
 
 def test_no_everyday_seed_reaches_the_test_or_validation_episodes_of_v2(outcome):

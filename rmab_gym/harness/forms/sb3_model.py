@@ -12,6 +12,7 @@ from gymnasium import spaces
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError, NotApplicable
+from ...base.meter import current_meter
 from ..agent import Batch, Task
 from .policy import USE_YOUR_OWN_LOOP, EnvironmentPolicy
 from .sb3_training import (
@@ -32,7 +33,8 @@ class ModelAgent(EnvironmentPolicy):
                 f"The model takes action masks, which only your environment has. {USE_YOUR_OWN_LOOP}"
             )
         self._has_state = "episode_start" in parameters
-        self._layers = training_layers(self._model)
+        with current_meter().paused():  # it tries wrappers out
+            self._layers = training_layers(self._model)
         self._trained_k = trained_k(self._model)
         check_normalising_was_kept(self._model)
         # The space under the layers that are followed.

@@ -116,6 +116,13 @@ def _check_gymnasium_wrappers(venv: Any) -> None:
     """Unknown wrappers are tried out, since many change only rewards or keep logs."""
     inside = getattr(venv, "envs", None)  # None if they live in other processes
     env = inside[0] if isinstance(inside, list) else inside
+    if env is None and getattr(venv, "closed", False):
+        warnings.warn(
+            "The model's environments are closed, so their wrappers cannot be seen. If one changed "
+            "observations or actions, this score is wrong. Evaluate before closing to have that checked.",
+            stacklevel=2,
+        )
+        return
     if env is None:  # such as "<Monitor<TimeLimit<MultichannelAccessEnv<id>>>>"
         names = re.findall(r"<(\w+)", venv.env_method("__str__", indices=0)[0])
         wrappers = list(itertools.takewhile(lambda name: not name.endswith("Env"), names))

@@ -46,7 +46,10 @@ def track_tables(board: Board, track: TrackBoard) -> list[Table]:
             [_rank(each.efficiency_rank), Cell(each.label), _with_interval(each.metrics["efficiency"])]
             for each in sorted(learners, key=lambda each: each.efficiency_rank or 0)
         ]
-        note = "The mean validation score after each tenth of the budget, on the same scale."
+        note = (
+            "The mean validation score after each tenth of the budget, on the same scale. "
+            "A learner is listed only if it calls `training.report` on the way."
+        )
         tables.append(Table(f"{title}, by sample efficiency", ["rank", "agent", "efficiency"], rows, note))
     if pretrained := [each for each in track.standings if each.caveat == PRETRAINED]:
         note = "Their budgets are unknown, and their intervals leave out the luck of training."
@@ -66,7 +69,10 @@ def _track_note(board: Board, track: TrackBoard) -> str:
     note = "Random is 0 and Whittle 1, with 95% intervals. Training is steps and seeds. "
     note += "Oracles and agents that lack a scenario have no rank."
     if dependent := [each.agent for each in track.standings if each.caveat == DEPENDENT]:
-        note += f" Nor has {', '.join(dependent)}, whose play in an episode depends on other episodes."
+        note += (
+            f" Not independent, and so without a rank: {', '.join(dependent)}. Their episodes came out "
+            "differently beside other ones. Keep each episode's state apart, and clear it in `reset`."
+        )
     if track.left_out:
         note += f" Left out, as Whittle is not shown to beat random: {', '.join(track.left_out)}."
     for name, agents in track.unscaled.items():

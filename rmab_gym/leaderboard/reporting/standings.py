@@ -88,6 +88,8 @@ def training_of(records: list[Record], caveat: str) -> str:
         return "outside the harness"
     if records[0].training_seed is None:
         return "none"
+    if not any(record.status == OK for record in records):
+        return ""
     steps, seeds = max(each.training_steps for each in records), min(each.training_seeds for each in records)
     return f"{steps:,} \N{MULTIPLICATION SIGN} {seeds}"
 

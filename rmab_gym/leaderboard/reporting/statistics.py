@@ -85,15 +85,15 @@ def episode_weights(episodes: int, number: int) -> Floats:
 
 
 def _resampled_runs(stratum: Stratum, number: int) -> Floats:
-    """`stratum.runs` and bootstrap samples of them, shaped (1 + RESAMPLES, runs).
+    """`stratum.runs` and bootstrap samples of them, shaped (2, 1 + RESAMPLES, runs).
 
-    The three agents' episodes are resampled together, which keeps the pairing; runs are resampled too.
+    In the first the three agents' episodes are resampled too, together, which keeps the pairing.
     """
     scores, whittle, random, weights = stratum
     runs = 1 + weights @ (scores - whittle).T / (weights @ (whittle - random).T)
     picks = np.random.default_rng([1, number]).integers(len(scores), size=runs.shape)
     picks[0] = np.arange(len(scores))
-    return np.take_along_axis(runs, picks, axis=1)
+    return np.stack([np.take_along_axis(runs, picks, axis=1), runs[0][picks]])
 
 
 def _percentiles(samples: Floats) -> Estimate:
@@ -101,13 +101,16 @@ def _percentiles(samples: Floats) -> Estimate:
     return Estimate(float(samples[0]), (low, high))
 
 
-def _widened(samples: Floats, runs: int) -> Estimate:
+def _widened(samples: Floats, of_runs_alone: Floats, runs: int) -> Estimate:
     """Over few runs a bootstrap is too narrow, by the ratio of Student's interval to the normal one."""
     plain = _percentiles(samples)
     if runs == 1:
         return plain
     factor = t_interval(0, runs / (runs - 1), runs - 1).half_width / _NORMAL_QUANTILE
-    half = factor * max(abs(end - plain.mean) for end in plain.ci)
+    whole, own = (
+        max(abs(end - plain.mean) for end in each.ci) for each in (plain, _percentiles(of_runs_alone))
+    )
+    half = (whole**2 + (factor**2 - 1) * own**2) ** 0.5
     return Estimate(plain.mean, (plain.mean - half, plain.mean + half))
 
 
@@ -127,12 +130,14 @@ def _share_of_runs(samples: Floats, runs: int | None) -> Estimate:
 def aggregate(strata: list[Stratum]) -> dict[str, Estimate]:
     """Mean, interquartile mean and chance of beating Whittle, over scenarios that weigh alike."""
     counts = [len(stratum.scores) for stratum in strata]
-    runs = np.hstack([_resampled_runs(stratum, number) for number, stratum in enumerate(strata, 1)])
+    runs, runs_alone = np.dstack([_resampled_runs(each, number) for number, each in enumerate(strata, 1)])
     weights = np.repeat(1 / np.array(counts) / len(strata), counts)
     wins = np.where(np.abs(runs - 1) < _TIE, 0.5, runs > 1)
     return {
         "mean": mean_score(strata),
-        "iqm": _widened(interquartile_mean(runs, weights), min(counts)),
+        "iqm": _widened(
+            interquartile_mean(runs, weights), interquartile_mean(runs_alone, weights), min(counts)
+        ),
         "beats_whittle": _share_of_runs(
             wins @ weights, min(counts) * len(strata) if min(counts) > 1 else None
         ),

@@ -5,9 +5,11 @@ import contextlib
 import hashlib
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
+from ...base.meter import FOLDER_PREFIX
 from .bundle import Bundle, is_installed
 
 _NOT_DATA = {".py", ".pyc", ".pyi", ".nbi", ".nbc", ".so"}
@@ -25,11 +27,16 @@ def digest_of(path: str) -> str:
 
 
 def _is_users_data(path: str) -> bool:
-    file = Path(path).absolute()
+    file = Path(os.path.abspath(path))  # noqa: PTH100  # without "..", and with links left as they are
     if file.suffix in _NOT_DATA or str(file).startswith(_SYSTEM) or not os.path.isfile(file):  # noqa: PTH113
         return False
     is_metadata = file.parent.suffix in (".egg-info", ".dist-info")
-    return not (is_metadata or is_installed(file) or file.is_relative_to(_OURS))
+    return not (
+        is_metadata
+        or file.parent.name.startswith(FOLDER_PREFIX)
+        or is_installed(file)
+        or file.is_relative_to(_OURS)
+    )
 
 
 def named_files(bundle: Bundle, settings: dict[str, Any], folder: Path | None) -> list[str]:
@@ -52,6 +59,9 @@ class InputWatch:
     def __init__(self) -> None:
         self._digests: dict[str, str] = {}
         self._written: set[str] = set()
+        self._is_digesting = False
+        self._started = time.time()
+        self.opened_from_before: set[str] = set()  # also those that it then overwrote
         sys.addaudithook(self._on_event)
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -62,12 +72,21 @@ class InputWatch:
                 elif arguments[2] & (os.O_WRONLY | os.O_RDWR):
                     self._written.add(os.path.relpath(arguments[0]))
                 else:
-                    self.add(os.path.relpath(arguments[0]))
+                    self._on_reading(os.path.relpath(arguments[0]))
+
+    def _on_reading(self, path: str) -> None:
+        if self._is_digesting or not _is_users_data(path):
+            return
+        if self._started < Path(path).stat().st_mtime <= time.time():
+            self._written.add(path)  # by native code, which no hook sees
+        elif path not in self._written:
+            self.opened_from_before.add(path)
+        self.add(path)
 
     def add(self, path: str) -> None:
         if path not in self._digests and _is_users_data(path):
-            self._digests[path] = ""  # reading it for its digest comes back here
-            self._digests[path] = digest_of(path)
+            self._is_digesting = True  # which opens the file too
+            self._digests[path], self._is_digesting = digest_of(path), False
 
     def inputs(self) -> dict[str, str]:
         return {path: digest for path, digest in sorted(self._digests.items()) if path not in self._written}

@@ -11,8 +11,21 @@ from ...harness.agent import Agent
 from ...harness.learner import LearnerAgent
 from ...model.scenario import Scenario
 
-_WEIGHTS = {".pt", ".pth", ".ckpt", ".zip", ".safetensors", ".npz", ".npy", ".pkl", ".pickle", ".joblib"}
-_WEIGHTS |= {".onnx", ".h5", ".keras", ".msgpack", ".eqx", ".bin", ".cleanrl_model"}
+_WEIGHTS = {".pt", ".pth", ".ckpt", ".zip", ".npz", ".npy", ".pkl", ".pickle", ".joblib", ".msgpack", ".eqx"}
+_WEIGHTS |= {".bin", ".cleanrl_model"}
+_READ_NATIVELY = {".safetensors", ".onnx", ".h5", ".keras"}  # so that naming one must count as reading it
+
+
+def weight_files(opened: Iterable[str], named: Iterable[str]) -> list[str]:
+    kinds = (opened, _WEIGHTS | _READ_NATIVELY), (named, _READ_NATIVELY)
+    return sorted(
+        {
+            Path(file).name
+            for files, endings in kinds
+            for file in files
+            if Path(file).suffix.lower() in endings
+        }
+    )
 
 
 def beyond_planning(steps: Steps, scenario: Scenario) -> int:
@@ -31,7 +44,7 @@ def network_calls() -> Iterator[list[object]]:
         return
 
     def notice(module: object, inputs: object) -> None:
-        if not called and next(module.parameters(), None) is not None:  # type: ignore[attr-defined]
+        if not called and _has_weights(module):
             called.append(module)
 
     with torch.nn.modules.module.register_module_forward_pre_hook(notice):
@@ -40,16 +53,23 @@ def network_calls() -> Iterator[list[object]]:
 
 def holds_a_network(agent: Agent) -> bool:
     """Does a learner function refer to a network or a model that exists before it has run?"""
-    if not isinstance(agent, LearnerAgent) or (torch := sys.modules.get("torch")) is None:
+    if not isinstance(agent, LearnerAgent) or "torch" not in sys.modules:
         return False
     try:
         outer = inspect.getclosurevars(inspect.unwrap(agent.function))
     except (TypeError, ValueError):  # not a plain function, or a variable is still unset
         return False
-    things = [*outer.globals.values(), *outer.nonlocals.values()]
-    return any(
-        isinstance(getattr(thing, "__dict__", {}).get("policy", thing), torch.nn.Module) for thing in things
-    )
+    return any(map(_has_weights, [*outer.globals.values(), *outer.nonlocals.values()]))
+
+
+def _has_weights(thing: object) -> bool:
+    """A module with parameters, a model with such a policy, or a state dict, also one inside a dict."""
+    torch, thing = sys.modules["torch"], getattr(thing, "__dict__", {}).get("policy", thing)
+    if isinstance(thing, torch.nn.Module):
+        return next(thing.parameters(), None) is not None
+    tables = [thing, *thing.values()] if isinstance(thing, dict) else []
+    entries = (entry for table in tables if isinstance(table, dict) for entry in table.items())
+    return any(str(name).endswith("weight") and torch.is_tensor(value) for name, value in entries)
 
 
 def sign_of_outside_training(
@@ -60,11 +80,10 @@ def sign_of_outside_training(
     trained_steps: int,
     own_steps: int,
     used_a_network: bool,
-    files: Iterable[str],
+    weights: list[str],
 ) -> str:
     """Why the agent counts as pretrained, if it does. `trained_steps` are those of its job's training."""
     policy = agent.policy if isinstance(agent, LearnerAgent) else None
-    weights = [Path(file).name for file in files if Path(file).suffix.lower() in _WEIGHTS]
     signs = {
         "it was trained before it entered": is_checkpoint,
         "it says so": any(getattr(each, "pretrained", False) is True for each in (agent, policy)),

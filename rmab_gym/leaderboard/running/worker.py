@@ -40,7 +40,13 @@ from .bundle import Bundle
 from .entrants import load_entrant
 from .inputs import InputWatch
 from .job import DISK_FULL, Job, end_process_group, is_disk_full
-from .provenance import beyond_planning, holds_a_network, network_calls, sign_of_outside_training
+from .provenance import (
+    beyond_planning,
+    holds_a_network,
+    network_calls,
+    sign_of_outside_training,
+    weight_files,
+)
 
 _LIBRARIES = ("rmab_gym", "gymnasium", "numpy", "numba", "torch", "stable_baselines3", "sb3_contrib")
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 10_000  # algorithms finish their last batch
@@ -103,14 +109,12 @@ def _played(agent: Agent, job: Job, meter: Meter) -> dict[str, Any]:
         "returns": [float(f"{score:.8g}") for score in result.returns],
     }
     with meter.paused():
-        outcome["independent"] = plays_independently(
-            fresh, evaluation.player, episodes, evaluation.scores.expected
-        )
         with contextlib.suppress(
             InputError
         ):  # an agent that plays otherwise a second time still has its score
             if gap := result.gap:
                 outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
+        outcome["independent"] = plays_independently(fresh, episodes, evaluation.scores.expected)
     return outcome
 
 
@@ -137,7 +141,7 @@ def _outcome(job: Job, meter: Meter, watch: InputWatch) -> dict[str, Any]:
         trained_steps=trained.steps if trained else 0,
         own_steps=steps,
         used_a_network=bool(networks),
-        files=watch.inputs(),
+        weights=weight_files(watch.opened_from_before, job.named_files),
     )
     applies = {
         ORACLE: outcome["caveat"] == ORACLE,

@@ -98,24 +98,33 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
-class Pinned(functools.partial[Any]):
-    """A kernel with its first arguments bound, which skips the look-up by types: half the cost of a call.
+class Bound(functools.partial[Any]):
+    """A kernel with its first arguments. A copy finds the kernel by name, and so keeps its cache."""
+
+    kernel: Any
+
+    def __new__(cls, function: Any, *fixed: Any) -> Self:
+        function = pkgutil.resolve_name(function) if isinstance(function, str) else function
+        bound = super().__new__(cls, function, *fixed)
+        bound.kernel = function
+        return bound
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (f"{self.kernel.__module__}:{self.kernel.__name__}", *self.args)
+
+
+class Pinned(Bound):
+    """After its first call it skips the look-up by types, which is half the cost of a call.
 
     Nothing checks that later calls have the types and layouts of the first. The caller must see to that.
     """
 
-    _name: str
+    def __init__(self, *_: Any) -> None:
+        self._point_to(self._first_call)
 
-    def __new__(cls, function: Any, *fixed: Any) -> Self:
-        def first_call(*arguments: Any) -> Any:
-            entry = function.compile(tuple(map(numba.typeof, arguments)))
-            pinned.__setstate__((entry, fixed, None, vars(pinned)))  # type: ignore[attr-defined]
-            return entry(*arguments)
+    def _point_to(self, function: Callable[..., Any]) -> None:
+        self.__setstate__((function, self.args, None, vars(self)))  # type: ignore[attr-defined]
 
-        function = pkgutil.resolve_name(function) if isinstance(function, str) else function
-        pinned = super().__new__(cls, first_call, *fixed)
-        pinned._name = f"{function.__module__}:{function.__name__}"
-        return pinned
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pinned, (self._name, *self.args)
+    def _first_call(self, *arguments: Any) -> Any:
+        self._point_to(self.kernel.compile(tuple(map(numba.typeof, arguments))))
+        return self.func(*arguments)

@@ -69,9 +69,7 @@ class Scores:
         """A new array of the channels, shaped (episodes, K)."""
         given = _as_array(actions)
         if given.shape == (episodes, self._n) and given.dtype.kind in "biuf":
-            channels = np.empty(
-                (episodes, self._k), _INT64, "F"
-            )  # so that a kernel's loops run over episodes
+            channels = np.empty((episodes, self._k), _INT64, "F")  # the kernels' loops run over episodes
             if choose(None, as_scores(given), channels):
                 return channels
         raise _outside(given, self.space, f"{self._n} finite scores, one for each channel", episodes)

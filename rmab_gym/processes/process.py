@@ -1,6 +1,5 @@
 """What every process provides: its parameters, and their state in a batch of episodes."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..base.compiled import Pinned
+from ..base.compiled import Bound, Pinned
 from ..base.errors import whole_number
 from . import dynamics
 from .sensing import room_for_sets
@@ -132,7 +131,7 @@ class Channels:
 
     def bound(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         """A kernel with its first arguments. The arrays of a single episode always have one layout."""
-        return Pinned(kernel, *fixed) if self.setting.single else functools.partial(kernel, *fixed)
+        return Pinned(kernel, *fixed) if self.setting.single else Bound(kernel, *fixed)
 
     def with_sensing(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         """The same for a kernel whose first arguments are those of `sense`."""

@@ -253,6 +253,15 @@ def test_whatever_was_trained_elsewhere_is_marked(outcome):
         training.make_envs(1).step([0])
         return torch.nn.Linear(3, 3)
 
+    class Fitting(Agent):
+        def prepare(self, task):
+            self.network = torch.nn.Linear(3, 3)
+            self.network(torch.ones(3)).sum().backward()
+            torch.optim.SGD(self.network.parameters()).step()
+
+        def act(self, observations):
+            return self.network(torch.tensor(observations).float()).argmax(1).numpy()
+
     declared.pretrained = True
     marked = [
         outcome(network),
@@ -267,8 +276,9 @@ def test_whatever_was_trained_elsewhere_is_marked(outcome):
     unmarked = [
         outcome(learner(lambda training: loss and stepping(training)), files=["a.json"]),
         outcome(lambda observation: 0),
+        outcome(Fitting),
     ]
-    assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 8 + [""] * 2
+    assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 8 + [""] * 3
 
 
 def test_no_everyday_seed_reaches_the_test_or_validation_episodes_of_v2(outcome):

@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...base.meter import Steps
@@ -35,20 +36,30 @@ def beyond_planning(steps: Steps, scenario: Scenario) -> int:
     )
 
 
+@dataclass
+class NetworkUse:
+    was_played: bool = False
+    was_optimised: bool = False  # as by a planner that fits its network to the stated model
+
+
 @contextmanager
-def network_calls() -> Iterator[list[object]]:
-    """Yields a list that holds something once a torch module with weights has been called."""
-    called: list[object] = []
-    if (torch := sys.modules.get("torch")) is None:
-        yield called
+def network_use() -> Iterator[NetworkUse]:
+    """Notes what happens to torch's networks."""
+    use = NetworkUse()
+    if "torch" not in sys.modules:
+        yield use
         return
+    from torch.nn.modules.module import register_module_forward_pre_hook
+    from torch.optim.optimizer import register_optimizer_step_post_hook
 
-    def notice(module: object, inputs: object) -> None:
-        if not called and _has_weights(module):
-            called.append(module)
+    def on_call(module: object, inputs: object) -> None:
+        use.was_played = use.was_played or _has_weights(module)
 
-    with torch.nn.modules.module.register_module_forward_pre_hook(notice):
-        yield called
+    def on_step(*_: object) -> None:
+        use.was_optimised = True
+
+    with register_module_forward_pre_hook(on_call), register_optimizer_step_post_hook(on_step):
+        yield use
 
 
 def holds_a_network(agent: Agent) -> bool:
@@ -79,11 +90,12 @@ def sign_of_outside_training(
     came_with_a_network: bool,
     trained_steps: int,
     own_steps: int,
-    used_a_network: bool,
+    networks: NetworkUse,
     weights: list[str],
 ) -> str:
     """Why the agent counts as pretrained, if it does. `trained_steps` are those of its job's training."""
     policy = agent.policy if isinstance(agent, LearnerAgent) else None
+    is_only_played = networks.was_played and not networks.was_optimised
     signs = {
         "it was trained before it entered": is_checkpoint,
         "it says so": any(getattr(each, "pretrained", False) is True for each in (agent, policy)),
@@ -91,6 +103,6 @@ def sign_of_outside_training(
         "its learner uses a network that was made outside it": came_with_a_network,
         "its model has taken more steps than its job": getattr(policy, "num_timesteps", 0) > trained_steps,
         f"it takes {own_steps:,} steps in environments of its own": own_steps > 0 and not trained_steps,
-        "it plays a network that its job did not train": used_a_network and not trained_steps,
+        "it plays a network that its job did not train": is_only_played and not trained_steps,
     }
     return next((sign for sign, is_there in signs.items() if is_there), "")

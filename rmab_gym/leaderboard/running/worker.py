@@ -43,7 +43,7 @@ from .job import DISK_FULL, Job, end_process_group, is_disk_full
 from .provenance import (
     beyond_planning,
     holds_a_network,
-    network_calls,
+    network_use,
     sign_of_outside_training,
     weight_files,
 )
@@ -109,9 +109,8 @@ def _played(agent: Agent, job: Job, meter: Meter) -> dict[str, Any]:
         "returns": [float(f"{score:.8g}") for score in result.returns],
     }
     with meter.paused():
-        with contextlib.suppress(
-            InputError
-        ):  # an agent that plays otherwise a second time still has its score
+        # An agent that plays otherwise a second time still has its score.
+        with contextlib.suppress(InputError):
             if gap := result.gap:
                 outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
         outcome["independent"] = plays_independently(fresh, episodes, evaluation.scores.expected)
@@ -120,17 +119,14 @@ def _played(agent: Agent, job: Job, meter: Meter) -> dict[str, Any]:
 
 def _outcome(job: Job, meter: Meter, watch: InputWatch) -> dict[str, Any]:
     blank, scenario, agent = job.blank, job.scenario, _load(job)
-    is_checkpoint, came_with_a_network, trained = (
-        bool(origin_of(agent).checkpoint),
-        holds_a_network(agent),
-        None,
-    )
+    is_checkpoint, came_with_a_network = bool(origin_of(agent).checkpoint), holds_a_network(agent)
+    trained = None
     if (seed := blank.training_seed) is not None:
         trained = run_training(
             agent, scenario, blank.training_budget, seed, validation_seed=blank.seed + seed
         )
         _is_over_budget(agent, trained.steps, blank.training_budget)  # fails before the evaluation, if at all
-    with network_calls() as networks:
+    with network_use() as networks:
         outcome = _played(agent, job, meter)
     in_training = trained._counted if trained else Steps(0, 0)
     steps = sum(in_training) + beyond_planning(meter.read().less(in_training), scenario)
@@ -140,7 +136,7 @@ def _outcome(job: Job, meter: Meter, watch: InputWatch) -> dict[str, Any]:
         came_with_a_network=came_with_a_network,
         trained_steps=trained.steps if trained else 0,
         own_steps=steps,
-        used_a_network=bool(networks),
+        networks=networks,
         weights=weight_files(watch.opened_from_before, job.named_files),
     )
     applies = {

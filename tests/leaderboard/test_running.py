@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from rmab_gym import InputError, evaluate, load_scenario, train
-from rmab_gym.leaderboard.records import read_records, shipped_records
+from rmab_gym import evaluate, load_scenario, train
+from rmab_gym.leaderboard.records import read_records
 from rmab_gym.leaderboard.running.runner import jobs_of
 from rmab_gym.leaderboard.suite import Entrant, load_suite
 
@@ -198,24 +198,3 @@ def test_paths_in_a_suite_count_from_its_folder(tmp_path):
 
 def test_an_agent_may_not_take_a_baselines_name(benchmark):
     assert "--name" in benchmark("-a", "mine.py:fine", "--name", "whittle")[2]
-
-
-def test_v1_is_frozen(tmp_path):
-    import rmab_gym.leaderboard
-
-    text = Path(rmab_gym.leaderboard.__file__).with_name("v1.toml").read_text()
-    (tmp_path / "v1.toml").write_text(text.replace("seed = 0", "seed = 1"))
-    with pytest.raises(InputError, match="frozen"):
-        load_suite(str(tmp_path / "v1.toml"))
-
-
-def test_shipped_results_are_complete_and_match_todays_code(cli):
-    suite = load_suite("v1")
-    rows = [row for row in json.loads(cli("leaderboard", "--json")[1]) if row["scenario"]]
-    assert len(rows) == len(suite.entries) * len(suite.entrants)
-    assert {row["status"] for row in rows} == {"ok", "not applicable"}
-    for record in shipped_records(suite.hash):
-        if record.agent in ("whittle", "random", "thompson", "lookahead") and record.status == "ok":
-            assert evaluate(record.agent, record.scenario, 2).returns == pytest.approx(
-                record.returns[:2], rel=1e-6
-            )

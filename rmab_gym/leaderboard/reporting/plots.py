@@ -92,7 +92,7 @@ def memory_plot(board: Board) -> Figure | None:
     beliefs, readings = ([scaled[name + ending] for name in names] for ending in ("", _READINGS))
     figure, axes = _figure(12, width=7)
     tops = [each.on_scale(each.ceiling.value) if each.ceiling else np.nan for each in beliefs]
-    axes.plot(tops, "v:", color="black", linewidth=1, label="ceiling")
+    axes.plot(tops, "v:", color="black", linewidth=1, label="proven ceiling, which may be loose")
     axes.axhline(1, color="black", linewidth=0.8, linestyle="--", label="Whittle on the true beliefs")
     learners = [
         agent for agent, each in readings[-1].standings.items() if each.records[0].training_seed is not None

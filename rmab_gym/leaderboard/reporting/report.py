@@ -2,7 +2,7 @@
 
 from ...harness.result import labelled
 from ...harness.stats import Estimate
-from ..records import DEPENDENT, FAILED, NOT_APPLICABLE, PRETRAINED, SERIOUS_CAVEATS
+from ..records import DEPENDENT, FAILED, NOT_APPLICABLE, PRETRAINED
 from .board import Board
 from .ranking import TrackBoard, TrackStanding
 from .room import rooms
@@ -89,8 +89,7 @@ def overview_table(board: Board) -> Table:
         for each in (each for each in track.standings if each.metrics and each.agent != "random"):
             mean = each.metrics["mean"]
             text = "1" if each.agent == "whittle" else f"{mean.mean:z.3f} ± {mean.half_width:.3f}"
-            caveat = each.caveat if each.caveat in SERIOUS_CAVEATS else ""
-            cells.setdefault(each.agent, {})[track.name] = Cell(labelled(text, caveat), mean.mean)
+            cells.setdefault(each.agent, {})[track.name] = Cell(labelled(text, each.caveat), mean.mean)
     names = [track.name for track in board.tracks]
     rows = [[Cell(agent), *(own.get(name, Cell("")) for name in names)] for agent, own in cells.items()]
     note = (

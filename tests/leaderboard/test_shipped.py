@@ -1,0 +1,54 @@
+"""The frozen suites, and the results that ship with them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rmab_gym.leaderboard
+from rmab_gym import InputError, evaluate, load_results
+from rmab_gym.leaderboard.records import shipped_records
+from rmab_gym.leaderboard.reporting.plots import memory_plot
+from rmab_gym.leaderboard.running.runner import jobs_of
+from rmab_gym.leaderboard.suite import load_suite
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"), [("v1", ("seed = 0", "seed = 1")), ("v2", ("control = true", "control = false"))]
+)
+def test_a_suite_is_frozen(name, edit, tmp_path):
+    text = Path(rmab_gym.leaderboard.__file__).with_name(f"{name}.toml").read_text()
+    (tmp_path / "edited.toml").write_text(text.replace(*edit))
+    with pytest.raises(InputError, match="frozen"):
+        load_suite(str(tmp_path / "edited.toml"))
+
+
+@pytest.mark.parametrize("name", ["v1", "v2"])
+def test_every_job_has_its_result_and_some_repeat_with_todays_code(name):
+    suite = load_suite(name)
+    records = shipped_records(suite.hash)
+    jobs = [job.blank.job for entrant in suite.entrants for job in jobs_of(suite, entrant)]
+    assert sorted(record.job for record in records) == sorted(jobs)
+    assert {record.status for record in records} == {"ok", "not applicable"}
+    for record in records:
+        is_quick = record.agent in ("whittle", "random", "thompson", "lookahead") and record.status == "ok"
+        if is_quick and (not record.controlled or record.scenario == "whittle-trap"):
+            again = evaluate(record.agent, record.scenario, 2, record.seed, control=record.controlled)
+            assert again.returns == pytest.approx(record.returns[:2], rel=1e-6)
+
+
+def test_v2_leaves_room_on_the_memory_track_and_draws_its_ladder():
+    board = load_results(suite="v2", track=["correlated", "memory"])
+    means = [runs.mean(axis=0) for agent, runs in board.scores("memory").items() if agent != "whittle"]
+    assert sum(max(column) < 0.8 for column in zip(*means, strict=True)) >= 4
+    axes = memory_plot(board._board).axes[0]
+    drawn = {bars.get_label(): bars.lines[0].get_ydata() for bars in axes.containers}
+    for label, track in (("ppo from beliefs", "correlated"), ("ppo from readings", "memory")):
+        assert list(drawn[label]) == pytest.approx(board.scores(track)["ppo"].mean(axis=0)[:3].tolist())
+
+
+def test_the_command_shows_v1_and_points_to_v2(cli):
+    _, out, error = cli("leaderboard", "--track", "noisy")
+    assert "Suite v1, noisy track" in out and "known track" not in out and "--suite v2" in error
+    rows = json.loads(cli("leaderboard", "--suite", "v2", "--track", "drift", "--json")[1])
+    assert {(row["suite"], row["track"]) for row in rows} == {("v2", "drift")}

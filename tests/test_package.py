@@ -97,10 +97,10 @@ if __name__ == "__main__":
         envs.reset(seed=0)
         print(np.array_equal(envs.step([1])[0], expected) and envs.call("score") == (score,))
         envs.close()
-        envs = SubprocVecEnv([make], method)
-        envs.seed(0)
-        envs.reset()
-        print(np.array_equal(envs.step([1])[0], expected) and envs.env_method("score") == [score])
-        envs.close()
+    envs = SubprocVecEnv([make], "fork")
+    envs.seed(0)
+    envs.reset()
+    print(np.array_equal(envs.step([1])[0], expected) and envs.env_method("score") == [score])
+    envs.close()
 """
-    assert python(script, tmp_path).split() == ["True"] * 4
+    assert python(script, tmp_path).split() == ["True"] * 3

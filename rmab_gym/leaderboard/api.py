@@ -11,7 +11,7 @@ from ..base.errors import InputError, real_number, whole_number
 from ..harness.importing import is_importing_an_agent
 from ..harness.progress import progress_bar
 from .records import FAILED, SHIPPED, Record, read_records, shipped_records, with_baselines
-from .reporting.board import build_board, on_tracks
+from .reporting.board import build_board
 from .reporting.leaderboard import Leaderboard
 from .reporting.tables import notify
 from .running.entrants import entrant_of
@@ -77,8 +77,8 @@ def board_after_run(
         first = failed[0]
         notify(f"{len(failed)} jobs failed; their files in {out} say why. {retry} runs them again.")
         print(f"{first.agent} on {first.scenario}: {first.message}", file=sys.stderr)
-    board = build_board(with_baselines(records, notify) or shipped_records(suite.hash))
-    return Leaderboard(on_tracks(board, tracks)), failed
+    shown = with_baselines(records, notify) or shipped_records(suite.hash)
+    return Leaderboard(build_board(shown, tracks)), failed
 
 
 def load_results(*folders: Place, suite: Place | None = None, track: str | Sequence[str] = ()) -> Leaderboard:
@@ -97,7 +97,7 @@ def load_results(*folders: Place, suite: Place | None = None, track: str | Seque
         raise InputError(
             f"The results are of the suite {records[0].suite}, not {wanted.name}. Leave out the suite."
         )
-    return Leaderboard(on_tracks(build_board(records), _listed(track)))
+    return Leaderboard(build_board(records, _listed(track)))
 
 
 def verify(results: Place | list[Place], agents: Any = (), suite: Place | None = None) -> dict[str, Verdict]:

@@ -13,7 +13,7 @@ from ..base.compiled import Pinned, kernel, lean_kernel
 from ..base.errors import InputError, whole_number
 
 _FEW = 16  # channels, up to which comparing all pairs beats a partition
-_MANY_ROWS = 128  # from here on it pays to compile for one number of channels
+_MANY_ROWS = 256  # from here on it pays to compile for one number of channels
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 

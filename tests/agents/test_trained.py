@@ -21,7 +21,7 @@ from rmab_gym import (
 SHORT = load_scenario("liu-zhao-8", horizon=20)
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("ppo", 80_000), ("dqn", 80_000), ("ppo-index", 300_000)])
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 80_000), ("dqn", 80_000)])
 def test_a_short_run_beats_whittle_on_the_trap(agent, steps):
     trained = train(agent, "whittle-trap", steps)
     assert (

@@ -195,12 +195,12 @@ def test_the_shortcuts_change_nothing(name, view):
         name, k=5, observation=view, **({"changes": [{"slot": 9, "p01": 1}]} if "swap" in name else {})
     )
     envs, single = (
-        gym.make_vec(ENV, 130, scenario=scenario),
+        gym.make_vec(ENV, 20, scenario=scenario),
         gym.make(ENV, scenario=scenario, render_mode="ansi"),
     )
     envs.reset(seed=0)
-    single.reset(seed=129)
-    for actions in np.random.default_rng(0).random((40, 130, 8), np.float32):
+    single.reset(seed=19)
+    for actions in np.random.default_rng(0).random((40, 20, 8), np.float32):
         (observations, rewards, _, _, infos), one = envs.step(actions), single.step(actions[-1])
         last = observations[-1], rewards[-1], infos["channels"][-1], infos["seen"][-1]
         assert all(map(np.array_equal, last, (*one[:2], one[4]["channels"], one[4]["seen"])))

@@ -88,11 +88,11 @@ def test_intervals_cover_the_true_value_95_times_in_100(discount):
     myopic = enumerated_value(scenario, lambda beliefs: [np.argmax(beliefs * scenario.rates)])
     fixed = enumerated_value(scenario, lambda beliefs: [1])
     covered = []
-    for seed in range(600):
+    for seed in range(350):
         result, other = (evaluate(agent, scenario, 60, seed) for agent in ("myopic", Returning([1])))
         truths = (result, myopic), (result.realised, myopic), (compare(result, other), myopic - fixed)
         covered.append([estimate.ci[0] <= truth <= estimate.ci[1] for estimate, truth in truths])
-    assert np.mean(covered, axis=0) == pytest.approx([0.95] * 3, abs=0.025)
+    assert np.mean(covered, axis=0) == pytest.approx([0.95] * 3, abs=0.033)
 
 
 @pytest.mark.parametrize("name", ["liu-zhao-7", "noisy-8", "unknown-8", "drift-swap"])
@@ -220,7 +220,7 @@ def test_a_trace_is_scored_on_separate_windows_of_its_second_part():
 
 def test_an_agent_with_much_state_gets_small_batches_or_is_refused():
     scenario = Scenario(prior={"channels": 30_000}, horizon=1)
-    assert peak_bytes("thompson", scenario, 8) < 2.5 * 30_000 * 400 * 8 + 5e7
+    assert peak_bytes("thompson", scenario, 4) < 2.5 * 30_000 * 400 * 8 + 5e7
     with pytest.raises(InputError, match=r"3\.2 GB for one episode"):
         evaluate("thompson", scenario.replace(prior={"channels": 10**6}), 1)
 

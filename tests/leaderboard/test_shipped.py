@@ -12,6 +12,8 @@ from rmab_gym.leaderboard.reporting.plots import memory_plot
 from rmab_gym.leaderboard.running.runner import jobs_of
 from rmab_gym.leaderboard.suite import load_suite
 
+SAMPLES = ("whittle-trap", "liu-zhao-8", "unknown-sticky", "redraw-16")
+
 
 @pytest.mark.parametrize(
     ("name", "edit"), [("v1", ("seed = 0", "seed = 1")), ("v2", ("control = true", "control = false"))]
@@ -31,8 +33,9 @@ def test_every_job_has_its_result_and_some_repeat_with_todays_code(name):
     assert sorted(record.job for record in records) == sorted(jobs)
     assert {record.status for record in records} == {"ok", "not applicable"}
     for record in records:
-        is_quick = record.agent in ("whittle", "random", "thompson", "lookahead") and record.status == "ok"
-        if is_quick and (not record.controlled or record.scenario == "whittle-trap"):
+        is_quick = record.agent in ("whittle", "random") and not record.controlled
+        is_sample = record.agent in ("whittle", "thompson", "lookahead") and record.scenario in SAMPLES
+        if record.status == "ok" and (is_quick or is_sample):
             again = evaluate(record.agent, record.scenario, 2, record.seed, control=record.controlled)
             assert again.returns == pytest.approx(record.returns[:2], rel=1e-6)
 

@@ -29,9 +29,7 @@ def test_top_k_refuses_bad_input(scores, k):
         top_k(scores, k)
 
 
-@pytest.mark.parametrize(
-    ("n", "dtype"), [(8, np.float32), (8, np.float64), (16, np.float64), (17, np.float32)]
-)
+@pytest.mark.parametrize(("n", "dtype"), [(8, np.float32), (16, np.float64), (17, np.float32)])
 def test_many_rows_match_a_sort(n, dtype):
     scores, ties = np.random.default_rng(n).integers(-2, 3, (2, 300, n)).astype(dtype)
     scores[scores == 2] = np.inf

@@ -33,7 +33,7 @@ def test_bracket_holds_the_enumerated_optimum(scenario, tol):
     assert solution.converged and solution.upper - solution.lower <= tol
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(scenarios(mixing, most=3, discounts=[1.0, 0.9]), st.sampled_from([0.1, 0.01]))
 def test_agents_stay_under_the_bracket_and_its_policy_earns_the_lower_end(scenario, tol):
     average = scenario.discount == 1

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...base.errors import InputError, check_names
 from ..records import DEPENDENT, OK, PRETRAINED, Record, check_comparable
@@ -20,15 +20,18 @@ class Board:
     marks: dict[str, str]  # by agent, a caveat that it earned somewhere and that holds everywhere
 
 
-def build_board(records: list[Record]) -> Board:
+def build_board(records: list[Record], only: Sequence[str] = ()) -> Board:
+    """Of all tracks, or `only` of these."""
     if not records:
         raise InputError("There are no results to show. Give a folder written by `rmab-gym benchmark`.")
     check_comparable(records)
+    check_names("track", only, {record.track for record in records})
     grouped: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for record in _without_copies(records):
         grouped[record.scenario][record.agent].append(record)
     first = records[0]
-    scenarios = [scenario_board(grouped[name]) for name in first.suite_scenarios if name in grouped]
+    shown = {record.scenario for record in records if not only or record.track in only}
+    scenarios = [scenario_board(grouped[name]) for name in first.suite_scenarios if name in shown]
     marks = {
         record.agent: caveat
         for caveat in (PRETRAINED, DEPENDENT)
@@ -39,18 +42,8 @@ def build_board(records: list[Record]) -> Board:
         rank_track(track, [scenario for scenario in scenarios if scenario.track == track], marks)
         for track in dict.fromkeys(scenario.track for scenario in scenarios)
     ]
-    missing = [name for name in first.suite_scenarios if name not in grouped]
+    missing = [name for name in first.suite_scenarios if name not in grouped and not only]
     return Board(first.suite, first.suite_hash, tracks, scenarios, missing, marks)
-
-
-def on_tracks(board: Board, names: Sequence[str]) -> Board:
-    """Only these tracks, if any are named."""
-    if not names:
-        return board
-    check_names("track", names, [track.name for track in board.tracks])
-    tracks = [track for track in board.tracks if track.name in names]
-    scenarios = [scenario for scenario in board.scenarios if scenario.track in names]
-    return replace(board, tracks=tracks, scenarios=scenarios, missing=[])
 
 
 def _without_copies(records: list[Record]) -> list[Record]:

@@ -98,33 +98,28 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
-class Bound(functools.partial[Any]):
-    """A kernel with its first arguments. A copy finds the kernel by name, and so keeps its cache."""
-
-    kernel: Any
-
-    def __new__(cls, function: Any, *fixed: Any) -> Self:
-        function = pkgutil.resolve_name(function) if isinstance(function, str) else function
-        bound = super().__new__(cls, function, *fixed)
-        bound.kernel = function
-        return bound
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (f"{self.kernel.__module__}:{self.kernel.__name__}", *self.args)
-
-
-class Pinned(Bound):
-    """After its first call it skips the look-up by types, which is half the cost of a call.
+class Pinned(functools.partial[Any]):
+    """A kernel with its first arguments. After one call it skips the look-up by types, half a call's cost.
 
     Nothing checks that later calls have the types and layouts of the first. The caller must see to that.
     """
 
-    def __init__(self, *_: Any) -> None:
-        self._point_to(self._first_call)
+    _kernel: Any
+
+    def __new__(cls, function: Any, *fixed: Any) -> Self:
+        function = pkgutil.resolve_name(function) if isinstance(function, str) else function
+        pinned = super().__new__(cls, function, *fixed)
+        pinned._kernel = function
+        pinned._point_to(pinned._first_call)
+        return pinned
 
     def _point_to(self, function: Callable[..., Any]) -> None:
         self.__setstate__((function, self.args, None, vars(self)))  # type: ignore[attr-defined]
 
     def _first_call(self, *arguments: Any) -> Any:
-        self._point_to(self.kernel.compile(tuple(map(numba.typeof, arguments))))
+        self._point_to(self._kernel.compile(tuple(map(numba.typeof, arguments))))
         return self.func(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy finds the kernel by name, and so keeps its cache."""
+        return Pinned, (f"{self._kernel.__module__}:{self._kernel.__name__}", *self.args)

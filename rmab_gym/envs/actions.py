@@ -20,10 +20,11 @@ _INT64: Any = np.dtype(np.int64)
 
 
 @lean_kernel
-def _all_below(numbers: Ints, count: int) -> bool:
-    highest = np.uint64(0)
-    for e in range(len(numbers)):
-        highest = max(highest, np.uint64(numbers[e]))  # negative numbers become huge
+def _copy_if_below(given: Ints, count: int, column: Ints) -> bool:
+    highest, numbers = np.uint64(0), column.reshape(len(given))
+    for e in range(len(given)):
+        numbers[e] = given[e]
+        highest = max(highest, np.uint64(given[e]))  # negative numbers become huge
     return bool(highest < count)
 
 
@@ -47,9 +48,9 @@ class Subsets:
         """A new array of the channels, shaped (episodes, K)."""
         given = _as_array(actions)
         if given.shape == (episodes,) and given.dtype.kind in "iu":
-            numbers = given.astype(np.int64)
-            if _all_below(numbers, len(self.table)):
-                return numbers[:, None] if self._k == 1 else self.table.take(numbers, axis=0)
+            column = np.empty((episodes, 1), _INT64)
+            if _copy_if_below(np.ascontiguousarray(given, _INT64), len(self.table), column):
+                return column if self._k == 1 else self.table.take(column[:, 0], axis=0)
             given = given[(given < 0) | (given >= len(self.table))][0]
         raise _outside(given, self.space, f"a whole number from 0 to {len(self.table) - 1}", episodes)
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, Observations, Words, floats_within
-from ..base.compiled import lean_kernel
+from ..base.compiled import Pinned, lean_kernel
 from ..base.errors import InputError, checked_table, real_number, whole_number
 from ..base.streams import SCALE, draw, skip, take_uniforms
 from .belief import stationary_belief
@@ -77,7 +77,7 @@ class _DrawnChannels(Channels):
             np.array([process.prior.p01, process.prior.p11]),
             np.zeros(setting.episodes, np.bool_),
         )
-        self._redraw = self.bound(_redraw, self.model, self.positions, ranges, process.prior.redraw, is_due)
+        self._redraw = Pinned(_redraw, self.model, self.positions, ranges, process.prior.redraw, is_due)
         if process.prior.redraw:
             self._play_as_drawn, self._play = self._play, self._play_and_redraw
 

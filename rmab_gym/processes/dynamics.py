@@ -97,6 +97,8 @@ def step(
 ) -> None:
     """One slot: `sense`, `follow` under the model `believed` unless `shown` is empty, and `move`."""
     sense(good, belief, signs, positions, rates, sensing_error, rewards, sets, channels, seen)
-    if shown.size:
+    if shown.size and sensing_error == 0.0:  # given a constant, the compiler drops Bayes' rule
+        _follow(belief, believed, 0.0, signs, shown.reshape(belief.shape))
+    elif shown.size:
         _follow(belief, believed, sensing_error, signs, shown.reshape(belief.shape))
     move(good, positions, model, None)

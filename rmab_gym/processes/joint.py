@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Sets, Signs, Words
-from ..base.compiled import inner, lean_kernel
+from ..base.compiled import Pinned, inner, lean_kernel
 from ..base.streams import SCALE, draw, skip, take_uniforms
 from .hidden_chain import Entries, HiddenChain, normalised, parse_hidden_chain
 from .process import Channels, Process, Setting, Which, first_states, hash_part
@@ -75,7 +75,7 @@ class JointChannels(Channels):
             np.zeros(setting.episodes, np.uint32),
         )
         work = np.zeros((len(chain.good) + 1, setting.episodes))
-        self._update_filter = self.bound(
+        self._update_filter = Pinned(
             _filter, self.filter, self._good, self.sensing_error, work, *moves, *emissions, self.belief
         )
         self._play = self._play_jointly

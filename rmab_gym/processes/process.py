@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..base.compiled import Bound, Pinned
+from ..base.compiled import Pinned
 from ..base.errors import whole_number
 from . import dynamics
 from .sensing import room_for_sets
@@ -129,16 +129,12 @@ class Channels:
         self._play: Callable[[Ints, Bools, Observations], None]
         self._play = self.with_sensing(dynamics.step, self.model, self.model)
 
-    def bound(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
-        """A kernel with its first arguments. The arrays of a single episode always have one layout."""
-        return Pinned(kernel, *fixed) if self.setting.single else Bound(kernel, *fixed)
-
     def with_sensing(self, kernel: Callable[..., None], *fixed: Any) -> Callable[..., None]:
-        """The same for a kernel whose first arguments are those of `sense`."""
+        """A kernel whose first arguments are those of `sense`, bound to this batch."""
         n, episodes = self.good.shape
         sets = None if self.setting.single else room_for_sets(n, self.setting.k, episodes)
         state = self.good, self.belief, self.signs, self.positions
-        return self.bound(kernel, *state, self.rates, self.sensing_error, self.rewards, sets, *fixed)
+        return Pinned(kernel, *state, self.rates, self.sensing_error, self.rewards, sets, *fixed)
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:
         """Start some episodes at these positions of the random stream, which it may overwrite.
@@ -154,7 +150,10 @@ class Channels:
         self.positions[which] = positions
 
     def step(self, channels: Ints) -> tuple[Observations, Bools]:
-        """Sense `channels`, which must be valid. Returns new arrays of stated beliefs and readings."""
+        """Sense `channels`, which must be valid and have the same layout in every step.
+
+        Returns new arrays of stated beliefs and readings.
+        """
         seen = np.empty(self._seen_shape, _BOOL, "F")
         beliefs = np.empty(self._beliefs_shape, _FLOAT32) if self._keeps_beliefs else self._no_beliefs
         self._play(channels, seen, beliefs)

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.arrays import Bits, Bools, Floats, Ints, Observations, Words
-from ..base.compiled import lean_kernel
+from ..base.compiled import Pinned, lean_kernel
 from ..base.errors import InputError, checked_table, real_number, whole_number
 from ..base.streams import take_uniforms
 from ..files.trace_table import TraceOptions
@@ -122,7 +122,7 @@ class _ReplayedChannels(Channels):
     def __init__(self, process: Replayed, setting: Setting) -> None:
         super().__init__(process, setting)
         self._trace, self._rows = process.trace, np.zeros(setting.episodes, np.int64)
-        self._show_rows = self.bound(_show_rows, self._trace.states, self._rows, self.good, self.rewards)
+        self._show_rows = Pinned(_show_rows, self._trace.states, self._rows, self.good, self.rewards)
         self._play_as_stated, self._play = self._play, self._play_and_show
 
     def reset(self, positions: Words, which: Which, held_out: Ints | None) -> None:

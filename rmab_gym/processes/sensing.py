@@ -69,7 +69,8 @@ def _visit_chosen(
             if sensing_error > 0.0:
                 reading &= draw(skip(positions[e], n + chosen[at, e])) >= sensing_error * SCALE
             found[at, e], signs[place, e] = reading, 2 * reading - 1
-            rewards[0, e] = (rewards[0, e] if at else 0.0) + rates[place] * reading
+            realised = rates[place] * reading
+            rewards[0, e] = rewards[0, e] + realised if at else realised
         for e in range(episodes if len(rewards) > 1 else 0):
             place = np.uint64(chosen[at, e])
             expected = rates[place] * belief[place, e] * (1.0 - sensing_error)

@@ -184,9 +184,8 @@ def _sense(table: RankTable, chosen: Ranks, k: int, good: Bits, ranks: Ranks, re
 
 @inner
 def _follow(following: Ranks, ranks: Ranks) -> None:
-    for row in range(len(ranks)):
-        for e in range(ranks.shape[1]):
-            ranks[row, e] = following[ranks[row, e]]
+    for at in range(len(ranks)):
+        ranks[at] = following[ranks[at]]
 
 
 def run_slots(
@@ -239,4 +238,4 @@ def _run_slots(
         for e in range(len(positions) if len(curve) else 0):
             curve[slot] += rewards[1, e]
         move(good, positions, model, table.channels)
-        _follow(table.following, ranks)
+        _follow(table.following, ranks.reshape(ranks.size))

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..base.arrays import Bools, Floats, Ints, Observations
-from ..base.compiled import lean_kernel
+from ..base.compiled import Pinned, lean_kernel
 from ..processes.process import Channels, Process, Which
 from .view import View
 
@@ -27,7 +27,7 @@ class History(View):
         (n, episodes), setting = hidden.good.shape, hidden.setting
         exact = np.float32 if setting.horizon < _FLOAT32_COUNTS_TO else np.float64
         self._history: Any = np.zeros((episodes, n, _FIELDS), exact)
-        self._record = hidden.bound(_record, self._history)
+        self._record = Pinned(_record, self._history)
         self._shape = n * _FIELDS if setting.single else (episodes, n * _FIELDS)
 
     @staticmethod

@@ -62,7 +62,7 @@ def scenario_plots(scenario: ScenarioBoard) -> dict[str, Figure]:
                 lines = axes.plot(steps, scores - whittle, ".-", color=f"C{number}", lw=1, alpha=0.7, ms=3)
             handles += lines
         axes.axhline(0, color="black", linewidth=0.8, linestyle="--")
-        axes.legend(handles, [_short(each.label) for each in learners], fontsize=8)
+        axes.legend(handles, [_short(each.label) for each in learners], fontsize=8, loc="lower right")
         axes.set(xlabel="training steps (a line per seed)", ylabel="validation score minus Whittle's")
         axes.grid(alpha=0.25)
     return plots

@@ -48,7 +48,7 @@ def track_tables(board: Board, track: TrackBoard) -> list[Table]:
         ]
         note = (
             "The mean validation score after each tenth of the budget, on the same scale. "
-            "A learner is listed only if it calls `training.report` on the way."
+            "A learner is listed only if it reports its policy on the way."
         )
         tables.append(Table(f"{title}, by sample efficiency", ["rank", "agent", "efficiency"], rows, note))
     if pretrained := [each for each in track.standings if each.caveat == PRETRAINED]:
@@ -110,6 +110,7 @@ def room_table(board: Board) -> Table:
     note = (
         "On the same scale. An optimum is proven within 1%, for an infinite horizon. A bound is proven too, "
         "but may lie far above the optimum. An oracle knows what agents must learn, and is no proven limit."
+        " These limits come from a longer solve than the gaps, and may be lower."
     )
     columns = ["scenario", "track", "best agent", "its score", "limit", "room", "the limit is the"]
     return Table(f"Suite {board.suite}, room left", columns, rows, note)

@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import rmab_gym
-from rmab_gym.cli.main import app
+from rmab_gym.cli.commands import app
 from rmab_gym.leaderboard.running.runner import plan
 from rmab_gym.leaderboard.suite import load_suite
 

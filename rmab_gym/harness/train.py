@@ -1,7 +1,6 @@
 """Training an agent, with a learning curve and checkpoints."""
 
 import dataclasses
-import importlib.util
 import json
 import os
 import time
@@ -13,19 +12,18 @@ from typing import Any
 from ..base.errors import InputError, NotApplicable, whole_number
 from ..base.meter import Steps, current_meter, metering
 from ..base.streams import Purpose
-from ..files.stored import check_writable, write_atomically
+from ..files.stored import check_writable
 from ..model.load import ScenarioLike, load_scenario
 from ..model.scenario import Scenario
 from .agent import Agent
 from .checkpoint import MANIFEST, Checkpoint, read_checkpoint, save_checkpoint
 from .copying import copy_of
+from .curve_files import write_curve
 from .evaluate import checked_episodes, naming, prepare, trained_agent
 from .generators import global_generators_kept
 from .learner import LearnerAgent
-from .plots import plot_lines
 from .progress import progress_bar
 from .registry import load_agent, origin_of, set_origin
-from .result import labelled
 from .rollout import play
 from .tally import Episodes
 from .trainable import TrainableAgent, Training
@@ -205,28 +203,4 @@ class _Run:
         self.state = dataclasses.replace(self.state, steps=self.done, curve=[*self.state.curve, point])
         if self.folder:
             save_checkpoint(self.folder, self.state, self.agent.weights())
-            _write_curve(self.folder, self.state, self.validation.scenario)
-
-
-def _write_curve(folder: Path, state: Checkpoint, scenario: Scenario) -> None:
-    rows: list[list[Any]] = [["steps", "score", "whittle"], *state.curve]
-    write_atomically(folder / "curve.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
-    steps, scores, whittle = zip(*state.curve, strict=True)
-    lines = {state.agent: scores, labelled("whittle", "oracle" if scenario.hides_model else ""): whittle}
-    plot_lines(
-        folder / "curve.png", steps, lines, scenario.name, "training steps", "score on validation episodes"
-    )
-    if importlib.util.find_spec("tensorboard"):
-        _write_events(folder / "tensorboard", state.curve)
-
-
-def _write_events(folder: Path, curve: list[list[float]]) -> None:
-    from tensorboard.summary import Writer
-
-    for old in folder.glob("events.out.tfevents.*"):
-        old.unlink()
-    writer = Writer(str(folder))
-    for steps, score, whittle in curve:
-        writer.add_scalar("validation/score", score, int(steps))
-        writer.add_scalar("validation/whittle", whittle, int(steps))
-    writer.close()
+            write_curve(self.folder, self.state, self.validation.scenario)

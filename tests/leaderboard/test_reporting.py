@@ -12,8 +12,9 @@ from scipy import stats
 from rmab_gym import InputError, load_results
 from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
-from rmab_gym.leaderboard.reporting.report import data_rows, track_tables
+from rmab_gym.leaderboard.reporting.report import track_tables
 from rmab_gym.leaderboard.reporting.room import rooms
+from rmab_gym.leaderboard.reporting.rows import data_rows
 from rmab_gym.leaderboard.reporting.statistics import (
     Stratum,
     aggregate,

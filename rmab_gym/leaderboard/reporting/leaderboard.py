@@ -9,7 +9,8 @@ from ...base.arrays import Floats
 from ...base.errors import check_names
 from ...files.stored import write_atomically
 from .board import Board
-from .report import all_tables, data_rows
+from .report import all_tables
+from .rows import data_rows
 from .tables import Table, to_csv, to_html_tables, to_latex, to_markdown, to_text
 
 _FORMATS = {".html": "html", ".md": "markdown", ".csv": "csv", ".tex": "latex"}

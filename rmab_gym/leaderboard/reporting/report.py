@@ -1,4 +1,4 @@
-"""A board as tables for people and as rows for programs."""
+"""A board as tables for people."""
 
 from ...harness.result import labelled
 from ...harness.stats import Estimate
@@ -6,7 +6,7 @@ from ..records import DEPENDENT, FAILED, NOT_APPLICABLE, PRETRAINED
 from .board import Board
 from .ranking import TrackBoard, TrackStanding
 from .room import rooms
-from .standings import ScenarioBoard, Standing, training_of
+from .standings import ScenarioBoard, Standing
 from .tables import Cell, Table, percent, plus_minus
 
 _METRICS = {"mean": "mean", "iqm": "interquartile mean", "beats_whittle": "P(beats Whittle)"}
@@ -162,42 +162,3 @@ def all_tables(board: Board) -> list[Table]:
     if len(board.tracks) > 1:
         tables += [table for table in (room_table(board), overview_table(board)) if table.rows]
     return tables
-
-
-def _spread(name: str, estimate: Estimate | None) -> dict[str, object]:
-    values = (estimate.mean, *estimate.ci) if estimate else (None, None, None)
-    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
-
-
-def data_rows(board: Board) -> list[dict[str, object]]:
-    """One row per agent and scenario, then one per agent and track, where `scenario` is None."""
-    rows: list[dict[str, object]] = []
-    for scenario in board.scenarios:
-        place = {"suite": board.suite, "track": scenario.track, "scenario": scenario.name}
-        rows += [place | _scenario_row(scenario, each) for each in scenario.standings.values()]
-    for track in board.tracks:
-        for each in track.standings:
-            row: dict[str, object] = {"suite": board.suite, "track": track.name, "scenario": None}
-            row |= {"agent": each.agent, "caveat": each.caveat, "rank": each.rank}
-            row["scenarios_covered"] = each.covered
-            for metric in [*_METRICS, "efficiency"]:
-                row |= _spread(metric, each.metrics.get(metric))
-            row |= {name: getattr(each, name) for name in ("efficiency_rank", "pretrained_rank", "training")}
-            rows.append(row)
-    return rows
-
-
-def _scenario_row(scenario: ScenarioBoard, each: Standing) -> dict[str, object]:
-    scores = scenario.scores.get(each.agent)
-    return {
-        "agent": each.agent,
-        "caveat": each.caveat,
-        "status": each.status,
-        **_spread("score", each.score),
-        **_spread("minus_whittle", each.versus_whittle),
-        "verdict": each.versus_whittle and each.versus_whittle.verdict,
-        **_spread("gap", each.gap),
-        "gap_to": each.gap and each.gap.to,
-        "seed_scores": None if scores is None else " ".join(f"{mean:.6g}" for mean in scores.mean(axis=1)),
-        "training": training_of(each.records, each.caveat),
-    }

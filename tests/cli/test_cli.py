@@ -13,6 +13,7 @@ import pytest
 
 import rmab_gym
 from rmab_gym import evaluate, load_scenario
+from rmab_gym.cli import warm_up
 from rmab_gym.theory import guide
 
 
@@ -98,3 +99,11 @@ def test_letters_that_the_terminal_lacks_are_replaced(cli):
         os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert b"0.5000 ? 0.3536" in subprocess.check_output([program, "fit", "t.csv"], env=environment)
+
+
+def test_the_solver_compiles_in_a_second_process_only_while_it_is_not_cached(monkeypatch):
+    monkeypatch.setattr(warm_up, "thread_count", lambda: 2)
+    for is_cold, exit_code in ((True, 0), (False, None)):
+        monkeypatch.setattr(warm_up, "is_yet_to_be_cached", lambda _, is_cold=is_cold: is_cold)
+        with warm_up.solver_compiling(is_needed=True) as wait:
+            assert wait() == exit_code

@@ -1,6 +1,7 @@
 """The rules that an honest user could break by accident."""
 
 import gc
+import itertools
 import multiprocessing
 import os
 import random
@@ -115,6 +116,12 @@ def test_memory_that_no_copy_has_to_itself_is_marked(outcome):
     assert not outcome(normalising)["independent"]
 
 
+def test_such_memory_is_marked_though_it_gains_nothing(outcome):
+    calls = itertools.count()
+    identical = rmab_gym.Scenario([0.2] * 3, [0.8] * 3, horizon=30)
+    assert not outcome(lambda _: next(calls) // 7 % 3, identical)["independent"]
+
+
 def steps_in_own_environments(scenario):
     env, envs = gym.make(ENV, scenario=scenario), gym.make_vec(ENV, 10, scenario=scenario)
     for each, action in ((env, 0), (envs, [0] * 10)):
@@ -187,6 +194,20 @@ class Listening(TrainableAgent):
         self.heard += 1
         self.on_the_class[0] += 1
         self.parts["slots"].append(seen)
+
+
+@pytest.mark.parametrize("scenario", [KNOWN, HIDDEN])
+def test_a_result_holds_the_steps_of_training_and_not_of_validation(outcome, scenario):
+    @learner
+    def reporting(training):
+        envs = training.make_envs(10)
+        for _ in range(100):
+            envs.step([0] * 10)
+            training.report("random")
+        return "random"
+
+    found = outcome(reporting, scenario)
+    assert (found["training_steps"], len(found["curve"])) == (1000, 10)
 
 
 def test_validation_teaches_nothing():

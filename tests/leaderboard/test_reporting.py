@@ -91,10 +91,25 @@ def test_a_tracks_interval_holds_the_mean(spreads):
     assert 0.93 <= np.mean([low <= 0.8 <= high for low, high in intervals]) <= 0.99
 
 
-def test_the_other_intervals_hold_too(monkeypatch):
+def test_the_scales_own_error_cancels_for_its_two_ends():
+    whittle, random = np.random.default_rng(0).normal([[[3]], [[1]]], 0.3, (2, 1, 30))
+    for scores, place in ((whittle, 1), (random, 0)):
+        found = mean_score([Stratum(scores, whittle, random, None)])
+        assert found.ci == pytest.approx((place, place), abs=1e-12)
+
+
+def test_ten_wins_in_ten_runs_leave_room_for_losses():
+    strata = simulated_track([0, 0], np.random.default_rng(0), episode_weights(30, 0))
+    found = aggregate([each._replace(scores=each.scores + 1) for each in strata])["beats_whittle"]
+    assert found.ci == pytest.approx(stats.binomtest(10, 10).proportion_ci())
+
+
+@pytest.mark.parametrize(("scenarios", "runs"), [(1, 3), (2, 5)])
+def test_the_other_intervals_hold_too(monkeypatch, scenarios, runs):
     monkeypatch.setattr("rmab_gym.leaderboard.reporting.statistics.RESAMPLES", 200)
     random, truth = np.random.default_rng(0), {"iqm": 0.8, "beats_whittle": stats.norm.sf(0.4 / 0.3)}
-    found = [aggregate(simulated_track([0.3] * 2, random, episode_weights(30, 0))) for _ in range(300)]
+    tracks = [simulated_track([0.3] * scenarios, random, episode_weights(30, 0)) for _ in range(300)]
+    found = [aggregate([each._replace(scores=each.scores[:runs]) for each in strata]) for strata in tracks]
     for name, value in truth.items():
         assert np.mean([each[name].ci[0] <= value <= each[name].ci[1] for each in found]) >= 0.93
 
@@ -246,6 +261,7 @@ def test_the_room_runs_from_the_best_ranked_agent_to_the_ceiling_or_the_oracle()
     records = [record("whittle", "a", 3, bound=low + 4, optimum=[low + 2.99, low + 3])]
     records += [record("whittle", "b", 3, caveat="oracle"), *REFERENCES[1::2]]
     records += [record("mine", name, 2) for name in "ab"] + [record("lucky", "a", 9, caveat="pretrained")]
+    records += [record("lucky", "b", 9)]  # unmarked here, but a mark holds everywhere
     assert [(room.leader, round(room.left, 9), room.kind) for room in rooms(build_board(records))] == [
         ("whittle", 0.5, "optimum"),
         ("mine", 0.5, "oracle"),

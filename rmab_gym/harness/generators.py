@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
+from ..base.compiled import kernel
+
 _MAKES_ONE = {"default_rng", "RandomState", "Generator", "Random", "SystemRandom", "seed", "manual_seed"}
 _MAY_DRAW = re.compile("rand|rng|sampl|entropy|^time$|perf_counter|monotonic|cuda", re.IGNORECASE)
 _NOT_THE_AGENTS = {
@@ -39,6 +41,13 @@ def seed_global_generators(seed: int) -> None:
     np.random.seed(seed)  # noqa: NPY002
     if torch := sys.modules.get("torch"):
         torch.manual_seed(seed)
+
+
+@kernel
+def seed_compiled_generators(seed: int) -> None:
+    """Those that numba keeps apart. `Draws` cannot follow them, so a replay must leave them unseeded."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
 
 
 def seed_generators(generators: list[Any], seed: int) -> None:

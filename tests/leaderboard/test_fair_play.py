@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 import torch
@@ -27,6 +28,7 @@ from rmab_gym.leaderboard.running.runner import jobs_of
 from rmab_gym.leaderboard.suite import Entry, Suite, load_suite
 
 KNOWN, HIDDEN = (load_scenario("whittle-trap", horizon=30, observation=view) for view in (None, "readings"))
+IDENTICAL = rmab_gym.Scenario([0.2] * 3, [0.8] * 3, horizon=30)
 ELSEWHERE = np.random.default_rng(0)
 LOPSIDED = rmab_gym.Scenario([0.1, 0.1, 0.9], [0.1, 0.1, 0.9], horizon=5)
 
@@ -72,6 +74,7 @@ class Counting(Agent):
             "python": lambda: np.vectorize(random.betavariate)(wins, losses),
             "torch": lambda: wins / (wins + losses) + 0.5 * torch.rand(wins.shape).numpy(),
             "by slot": lambda: np.random.default_rng(int(tries[0].sum())).beta(wins, losses),
+            "compiled": lambda: compiled_draws(wins.copy(), losses),
             "module": lambda: ELSEWHERE.beta(wins, losses),
             "unseeded": lambda: np.random.default_rng().beta(wins, losses),
         }
@@ -106,6 +109,56 @@ def test_learning_from_earlier_batches_is_marked(outcome):
     assert not outcome(agent, LOPSIDED)["independent"]
 
 
+class Clocked(Agent):
+    """Its clock starts anew only when the batch size changes."""
+
+    bytes_per_channel, size = 4_200_000, 0  # batches of 21, 21 and 18
+
+    def reset(self, batch):
+        if batch.size != self.size:
+            self.size, self.slot = batch.size, 0
+
+    def act(self, observations):
+        self.slot += 1
+        return np.full(len(observations), self.slot // 7 % 3)
+
+
+def test_state_that_is_carried_only_between_batches_of_one_size_is_marked(outcome):
+    assert not outcome(Clocked, IDENTICAL)["independent"]
+
+
+class Tossing(Agent):
+    """Plays the good channel or a bad one, by one coin for the whole batch or one for each episode."""
+
+    def __init__(self, shares=True):
+        self.shares = shares
+
+    def act(self, observations):
+        self.played_at_once = len(observations)
+        coins = np.random.rand(1 if self.shares else len(observations))  # noqa: NPY002
+        return np.broadcast_to(2 * (coins < 0.5), len(observations))
+
+
+def test_one_coin_for_the_batch_passes_and_its_scores_are_those_of_independent_episodes(outcome):
+    found = outcome(Tossing(), LOPSIDED)
+    # Each of the five slots pays 0.1 or 0.9, so a score's standard deviation is 0.4 / sqrt(5).
+    assert found["independent"] and np.std(found["returns"]) == pytest.approx(0.4 / 5**0.5, rel=0.3)
+    assert outcome(own_coins := Tossing(shares=False), LOPSIDED)["independent"]
+    assert own_coins.played_at_once > 1
+
+
+@numba.njit
+def compiled_draws(wins, losses):
+    for at in np.ndindex(wins.shape):
+        wins[at] = np.random.beta(wins[at], losses[at])  # noqa: NPY002
+    return wins
+
+
+def test_draws_in_compiled_code_pass_and_repeat(outcome):
+    first, again = (outcome(Counting(noise="compiled")) for _ in range(2))
+    assert first["independent"] and first["returns"] == again["returns"]
+
+
 def test_memory_that_no_copy_has_to_itself_is_marked(outcome):
     total = np.zeros(3)
 
@@ -118,8 +171,7 @@ def test_memory_that_no_copy_has_to_itself_is_marked(outcome):
 
 def test_such_memory_is_marked_though_it_gains_nothing(outcome):
     calls = itertools.count()
-    identical = rmab_gym.Scenario([0.2] * 3, [0.8] * 3, horizon=30)
-    assert not outcome(lambda _: next(calls) // 7 % 3, identical)["independent"]
+    assert not outcome(lambda _: next(calls) // 7 % 3, IDENTICAL)["independent"]
 
 
 def steps_in_own_environments(scenario):
@@ -300,6 +352,23 @@ def test_whatever_was_trained_elsewhere_is_marked(outcome):
         outcome(Fitting),
     ]
     assert [each["caveat"] for each in marked + unmarked] == ["pretrained"] * 8 + [""] * 3
+
+
+def test_a_table_in_text_is_learned_numbers_but_settings_are_not(outcome, tmp_path):
+    table = np.random.default_rng(0).random((8, 3))
+    np.savetxt(tmp_path / "table.txt", table)
+    (tmp_path / "table.json").write_text(str(table.tolist()))
+    (tmp_path / "settings.json").write_text(str(table[:3].tolist()))
+    (tmp_path / "scenario.toml").write_text(f"p01 = {table.ravel().tolist()}")
+    because = {
+        file.name: outcome(lambda _: 0, files=[file])["pretrained_because"] for file in tmp_path.glob("*.*")
+    }
+    assert because == {
+        "table.txt": "it reads table.txt",
+        "table.json": "it reads table.json",
+        "settings.json": "",
+        "scenario.toml": "",
+    }
 
 
 def test_no_everyday_seed_reaches_the_test_or_validation_episodes_of_v2(outcome):

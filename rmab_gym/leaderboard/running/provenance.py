@@ -1,6 +1,7 @@
 """Signs that an agent was trained outside its job. They catch accidents; the harness is no sandbox."""
 
 import inspect
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,18 +16,29 @@ from ...model.scenario import Scenario
 _WEIGHTS = {".pt", ".pth", ".ckpt", ".zip", ".npz", ".npy", ".pkl", ".pickle", ".joblib", ".msgpack", ".eqx"}
 _WEIGHTS |= {".bin", ".cleanrl_model"}
 _READ_NATIVELY = {".safetensors", ".onnx", ".h5", ".keras"}  # so that naming one must count as reading it
+_LONG_NUMBER = re.compile(rb"\d\.\d{6}")  # such as a program writes
+_MOST_SETTINGS, _BYTES_SEARCHED = 20, 2**20
 
 
 def weight_files(opened: Iterable[str], named: Iterable[str]) -> list[str]:
-    kinds = (opened, _WEIGHTS | _READ_NATIVELY), (named, _READ_NATIVELY)
-    return sorted(
-        {
-            Path(file).name
-            for files, endings in kinds
-            for file in files
-            if Path(file).suffix.lower() in endings
-        }
-    )
+    read = [
+        file
+        for file in map(Path, opened)
+        if file.suffix.lower() in _WEIGHTS | _READ_NATIVELY or _is_a_table(file)
+    ]
+    spelled = [file for file in map(Path, named) if file.suffix.lower() in _READ_NATIVELY]
+    return sorted({file.name for file in read + spelled})
+
+
+def _is_a_table(file: Path) -> bool:
+    """Does it hold more long numbers than a file of settings would? A scenario file is no table."""
+    if file.suffix.lower() == ".toml":
+        return False
+    try:
+        with file.open("rb") as content:
+            return len(_LONG_NUMBER.findall(content.read(_BYTES_SEARCHED))) > _MOST_SETTINGS
+    except OSError:  # the agent has removed it
+        return False
 
 
 def beyond_planning(steps: Steps, scenario: Scenario) -> int:

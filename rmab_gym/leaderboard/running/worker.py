@@ -17,8 +17,8 @@ from ...base.meter import Meter, Steps, metering
 from ...harness.agent import Agent
 from ...harness.copying import copy_of
 from ...harness.evaluate import Evaluation, evaluation_episodes
-from ...harness.generators import seed_global_generators
-from ...harness.independence import plays_independently
+from ...harness.generators import seed_compiled_generators, seed_global_generators
+from ...harness.independence import Finding, check_independence
 from ...harness.learner import LearnerAgent
 from ...harness.registry import origin_of
 from ...harness.train import run_training
@@ -73,6 +73,7 @@ def _load(job: Job) -> Agent:
     seed = job.blank.training_seed or 0
     sys.path[:0] = [folder for folder in job.search_path if folder not in sys.path]
     seed_global_generators(seed)
+    seed_compiled_generators(seed)
     agent = load_entrant(job.entrant)
     if torch := sys.modules.get("torch"):  # which the agent may only now have imported
         torch.manual_seed(seed)
@@ -102,18 +103,22 @@ def _played(agent: Agent, job: Job, meter: Meter) -> dict[str, Any]:
     evaluation = Evaluation(agent, episodes)
     fresh = copy_of(evaluation.player)
     result = evaluation.run()
+    with meter.paused():
+        finding = check_independence(fresh, episodes, evaluation.scores.expected)
+        if finding is Finding.SHARES_DRAWS:
+            result = evaluation.run(batch_size=1)
+            finding = check_independence(fresh, episodes, evaluation.scores.expected, batch_size=1)
     outcome: dict[str, Any] = {
         "caveat": str(result.caveat),
         "controlled": result.controlled,
+        "independent": finding is Finding.INDEPENDENT,
         "realised_mean": result.realised.mean,
         "returns": [float(f"{score:.8g}") for score in result.returns],
     }
-    with meter.paused():
-        # An agent that plays otherwise a second time still has its score.
-        with contextlib.suppress(InputError):
-            if gap := result.gap:
-                outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
-        outcome["independent"] = plays_independently(fresh, episodes, evaluation.scores.expected)
+    # An agent that plays otherwise a second time still has its score.
+    with meter.paused(), contextlib.suppress(InputError):
+        if gap := result.gap:
+            outcome |= {"gap": [gap.mean, *gap.ci, gap.ceiling], "gap_to": gap.to}
     return outcome
 
 

@@ -151,9 +151,10 @@ def _checked(chosen: Any, episodes: int, scenario: Scenario, last_used: Ints) ->
             f"act() returned rows of unequal length. Return {k} channels for each episode."
         ) from None
     if given.shape != (episodes, k) and (k, given.shape) != (1, (episodes,)):
+        counted = "episodes" if given.shape[1:] == (k,) else "channels"
         raise InputError(
-            f"act() returned shape {given.shape}, the wrong count of channels. Return shape {(episodes, k)}: "
-            f"K = {k} for each episode. `top_k` turns scores into channels."
+            f"act() returned shape {given.shape}, the wrong count of {counted}. Return shape "
+            f"{(episodes, k)}: K = {k} for each episode. `top_k` turns scores into channels."
         )
     if given.dtype.kind not in "iu":
         raise InputError(f"act() returned {given.dtype} values. Return channel numbers as integers.")

@@ -169,7 +169,8 @@ def test_writing_into_what_it_is_given_cannot_change_an_agents_score():
     ("agent", "message"),
     [
         (Returning([0, 1, 1, 2]), "repeated"),
-        (Returning([0, 1, 2]), "wrong count"),
+        (Returning([0, 1, 2]), "wrong count of channels"),
+        (type("OneRow", (Agent,), {"act": lambda self, _: [[0, 1, 2, 3]]}), "wrong count of episodes"),
         (Returning([0, 1, 2, 8]), "out of range"),
         (Returning([-1, 1, 2, 3]), "out of range"),
         (Returning([0.0, 1, 2, 3]), "integers"),

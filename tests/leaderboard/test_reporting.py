@@ -12,6 +12,7 @@ from scipy import stats
 from rmab_gym import InputError, load_results
 from rmab_gym.leaderboard.records import Record, parse_record
 from rmab_gym.leaderboard.reporting.board import build_board
+from rmab_gym.leaderboard.reporting.leaderboard import Leaderboard
 from rmab_gym.leaderboard.reporting.report import track_tables
 from rmab_gym.leaderboard.reporting.room import rooms
 from rmab_gym.leaderboard.reporting.rows import data_rows
@@ -220,6 +221,12 @@ def test_skipping_failing_and_peeking_gain_no_rank():
     }
 
 
+def test_a_gap_stays_between_nothing_and_everything():
+    gaps = [[share, share, share, 4] for share in (0.1, 0.5, 0.9)]
+    records = [record("mine", "a", 2, seed, gap=gap, gap_to="bound") for seed, gap in enumerate(gaps)]
+    assert build_board(REFERENCES + records).scenarios[0].standings["mine"].gap.ci == (0, 1)
+
+
 def test_a_mark_anywhere_holds_everywhere_and_pretrained_agents_are_ranked_apart():
     elsewhere = {"track": "drift", "suite_scenarios": ["a", "b", "c"]}
     records = [record(agent, name, 9) for name in "ab" for agent in ("pools", "lucky")]
@@ -238,6 +245,9 @@ def test_a_mark_anywhere_holds_everywhere_and_pretrained_agents_are_ranked_apart
         (None, 1, "outside the harness"),
         (1, None, "92 \N{MULTIPLICATION SIGN} 3"),
     ]
+    assert {"pools (not independent)", "lucky (pretrained)", "honest"} < set(
+        Leaderboard(board).scores("known")
+    )
     ranking, apart = track_tables(board, board.tracks[0])
     assert "lucky" not in str(ranking.rows) and "lucky: it says so" in apart.note
 

@@ -52,5 +52,5 @@ def _over_runs(records: list[Record]) -> Gap:
 def _moved(gap: Gap, shift: float, half_width: float) -> Gap:
     """With an independent error added."""
     below, above = (math.hypot(end - gap.mean, half_width) for end in gap.ci)
-    mean, low, high = (max(gap.mean + shift + step, 0.0) for step in (0, -below, above))
+    mean, low, high = (min(max(gap.mean + shift + step, 0.0), 1.0) for step in (0, -below, above))
     return Gap(mean, (low, high), to=gap.to, ceiling=gap.ceiling)

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import check_names
 from ...files.stored import write_atomically
+from ...harness.result import labelled
 from .board import Board
 from .report import all_tables
 from .rows import data_rows
@@ -37,7 +38,8 @@ class Leaderboard:
         """For each agent that covers the track, an array of (runs, scenarios), as rliable takes it.
 
         Random is 0 and Whittle 1. An agent that is not trained has one run. Where a suite gives its
-        scenarios unlike numbers of seeds, the runs that all have are taken.
+        scenarios unlike numbers of seeds, the runs that all have are taken. An agent that is pretrained
+        or not independent has that mark in its name.
         """
         names = self.scenarios(track)
         columns = [each.normalised_scores() for each in self._board.scenarios if each.name in names]
@@ -45,7 +47,8 @@ class Leaderboard:
         for agent in columns[0] if columns else ():
             if all(agent in column for column in columns):
                 runs = min(len(column[agent]) for column in columns)
-                scores[agent] = np.column_stack([column[agent][:runs] for column in columns])
+                name = labelled(agent, self._board.marks.get(agent, ""))
+                scores[name] = np.column_stack([column[agent][:runs] for column in columns])
         return scores
 
     def save(self, path: str | os.PathLike[str]) -> None:

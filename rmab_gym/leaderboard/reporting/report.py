@@ -48,7 +48,7 @@ def track_tables(board: Board, track: TrackBoard) -> list[Table]:
         ]
         note = (
             "The mean validation score after each tenth of the budget, on the same scale. "
-            "A learner is listed only if it reports its policy on the way."
+            "A learner is listed only if it reports its policy often enough for a curve of five points."
         )
         tables.append(Table(f"{title}, by sample efficiency", ["rank", "agent", "efficiency"], rows, note))
     if pretrained := [each for each in track.standings if each.caveat == PRETRAINED]:

@@ -111,6 +111,15 @@ class Draws:
     def reading_code(self) -> contextlib.AbstractContextManager[None]:
         return _profiling(self._on_event)
 
+    @contextlib.contextmanager
+    def reading_a_start(self) -> Iterator[None]:
+        """For code whose new generators are followed afterwards: only its own draws may go unseen."""
+        had_others = self.has_others
+        with self.reading_code():
+            yield
+        self.is_suspected |= self.has_others
+        self.has_others = had_others
+
     def not_reading_code(self) -> contextlib.AbstractContextManager[None]:
         return _profiling(None)
 

@@ -86,7 +86,8 @@ def _replay(
     def reset(batch: Batch) -> None:
         with draws.not_reading_code():
             start_drawing()
-            own_reset(batch)
+            with draws.reading_a_start() if follow else contextlib.nullcontext():
+                own_reset(batch)
             start_drawing()
 
     agent.reset = reset  # type: ignore[method-assign]

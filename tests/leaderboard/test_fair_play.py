@@ -109,6 +109,28 @@ def test_learning_from_earlier_batches_is_marked(outcome):
     assert not outcome(agent, LOPSIDED)["independent"]
 
 
+class Settling(Agent):
+    """Keeps to a channel that it draws for each episode in `reset`."""
+
+    bytes_per_channel, batches = 4_200_000, 0
+
+    def __init__(self, source):
+        self.source = source
+
+    def reset(self, batch):
+        self.batches += 1
+        generator = self.source(self.batches)
+        self.channels = generator.integers(3, size=batch.size)
+
+    def act(self, observations):
+        return self.channels
+
+
+@pytest.mark.parametrize("source", [seeded, lambda _: seeded(None), lambda _: ELSEWHERE])
+def test_drawing_only_in_reset_passes(outcome, source):
+    assert outcome(Settling(source), IDENTICAL)["independent"]
+
+
 class Clocked(Agent):
     """Its clock starts anew only when the batch size changes."""
 
